@@ -1,0 +1,1 @@
+"""Thresholds and stability, derived from the equations of any model."""
