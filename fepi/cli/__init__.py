@@ -1,0 +1,1 @@
+"""The `fepi` command: `lab`, `report` and `check`."""

@@ -1,0 +1,47 @@
+"""Making `python3`, the kernel that the notebooks name, the interpreter that fepi is installed in."""
+
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+NAME = "python3"
+
+# For a run that nobody watches: still figures in place of widgets, and no progress bars.
+HEADLESS = {"FEPI_STILL": "1", "TQDM_DISABLE": "1", "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+
+
+@contextmanager
+def environment(**variables: str) -> Iterator[None]:
+    """Set environment variables for the processes started within the block."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def own_kernel(*, headless: bool) -> Iterator[None]:
+    """Put this interpreter first on Jupyter's search path, ahead of any `python3` kernel of the user's."""
+    spec = {
+        "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+        "display_name": "Python 3 (fepi)",
+        "language": "python",
+        "metadata": {"debugger": True},
+    }
+    with tempfile.TemporaryDirectory(prefix="fepi-kernel-") as root:
+        place = Path(root, "kernels", NAME)
+        place.mkdir(parents=True)
+        (place / "kernel.json").write_text(json.dumps(spec), encoding="utf-8")
+        search = os.pathsep.join(filter(None, [root, os.environ.get("JUPYTER_PATH")]))
+        with environment(JUPYTER_PATH=search, **(HEADLESS if headless else {})):
+            yield
