@@ -1,0 +1,21 @@
+"""Pictures and widgets. Each name is imported on first use, so that a plot never waits for ipywidgets."""
+
+import importlib
+from typing import Any
+
+_HOMES = {
+    "plot": "dispatch",
+    "record": "values",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fepi.view' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"fepi.view.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,55 @@
+"""A network drawn as a graph, with a value as the colour of each node."""
+
+from __future__ import annotations
+
+import weakref
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from scipy import sparse
+
+from fepi.errors import InputError
+from fepi.view import style
+
+MAX_NODES = 2000
+_MAX_EDGES = 3000
+_MAX_LABELS = 30
+_positions: weakref.WeakKeyDictionary[Any, np.ndarray] = weakref.WeakKeyDictionary()
+
+
+def positions(network: Any) -> np.ndarray:
+    """Where each node is drawn: the same place in every picture of this network."""
+    if network.size > MAX_NODES:
+        raise InputError(
+            f"A graph of {network.size:,} nodes is too crowded to draw (the limit is {MAX_NODES:,}). "
+            'Plot its run with kind="image".'
+        )
+    if network not in _positions:
+        graph = nx.from_scipy_sparse_array(_links(network))
+        layout = nx.spring_layout(graph, pos=nx.circular_layout(graph), weight=None, seed=0)
+        _positions[network] = np.array([layout[node] for node in range(network.size)])
+    return _positions[network]
+
+
+def draw_graph(ax: Axes, network: Any, **colouring: Any) -> PathCollection:
+    """Draw the nodes and the strongest edges. `colouring` goes to `scatter`."""
+    places = positions(network)
+    links = sparse.coo_array(_links(network))
+    strongest = np.argsort(-links.data, kind="stable")[:_MAX_EDGES]
+    ends = np.stack([places[links.row[strongest]], places[links.col[strongest]]], axis=1)
+    ax.add_collection(LineCollection(list(ends), colors="#C8C8C8", linewidths=0.6, zorder=1))
+    size = np.clip(4000 / network.size, 6, 160)
+    nodes = ax.scatter(*places.T, s=size, linewidths=0, zorder=2, **colouring)
+    if network.size <= _MAX_LABELS:
+        for label, place in zip(network.nodes, places, strict=True):
+            ax.annotate(style.text(label), place, (6, 6), textcoords="offset points", fontsize=8)
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    return nodes
+
+
+def _links(network: Any) -> Any:
+    return sparse.triu(network.weights + network.weights.T, k=1, format="csr")
