@@ -1,0 +1,5 @@
+"""Yang, Zheng, Shen and Guan, "Hopf bifurcation and patterns in a modified SIR model"."""
+
+from fepi.papers.forced_sir.cases import model
+
+__all__ = ["model"]
