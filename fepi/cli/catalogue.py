@@ -2,6 +2,7 @@
 
 import ast
 import io
+import re
 import tokenize
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,9 +30,14 @@ def folder() -> Path:
     return carried if carried.is_dir() else PACKAGE.parent / "notebooks"
 
 
+def short_name(path: Path) -> str:
+    """A notebook's name is its file's without the number."""
+    return re.sub(r"^\d\d_", "", path.stem)
+
+
 def notebooks() -> dict[str, Path]:
-    """The course in order, by name: a notebook's name is its file's without the number."""
-    return {path.stem[3:]: path for path in sorted(folder().glob("[0-9][0-9]_*.ipynb"))}
+    """The course in order, by name."""
+    return {short_name(path): path for path in sorted(folder().glob("[0-9][0-9]_*.ipynb"))}
 
 
 def find(name: str) -> tuple[str, Path]:
@@ -45,7 +51,12 @@ def find(name: str) -> tuple[str, Path]:
 
 def read(path: Path) -> nbformat.NotebookNode:
     """A notebook without its stored outputs, ready to be run."""
-    notebook = nbformat.read(path, as_version=4)
+    try:
+        notebook = nbformat.read(path, as_version=4)
+    except (OSError, ValueError, AttributeError, nbformat.ValidationError) as error:
+        raise InputError(
+            f"Cannot read {str(path)!r} as a notebook: {str(error).splitlines()[0]:.100}"
+        ) from error
     notebook.metadata.pop("widgets", None)
     for cell in notebook.cells:
         if cell.cell_type == "code":
@@ -69,12 +80,18 @@ def parameters(notebook: nbformat.NotebookNode) -> dict[str, Parameter]:
     source = next(
         (cell.source for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())), ""
     )
+    try:
+        statements = ast.parse(source).body
+    except SyntaxError as error:
+        raise InputError(
+            f"Line {error.lineno} of the parameters cell is not plain Python: {error.msg}."
+        ) from error
     tokens = tokenize.generate_tokens(io.StringIO(source).readline)
     comments = {
         token.start[0]: token.string.lstrip("# ") for token in tokens if token.type == tokenize.COMMENT
     }
     found = {}
-    for statement in ast.parse(source).body:
+    for statement in statements:
         match statement:
             case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, ast.expr() as value):
                 comment = comments.get(statement.end_lineno or 0) or comments.get(statement.lineno, "")
@@ -83,10 +100,10 @@ def parameters(notebook: nbformat.NotebookNode) -> dict[str, Parameter]:
 
 
 def _literal(node: ast.expr) -> Any:
-    """The value of a literal or of a fraction such as 1 / 14; anything else as its text."""
+    """The value of a literal or of a fraction such as 1 / 14. Anything else counts as None: of no kind."""
     try:
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):
             return ast.literal_eval(node.left) / ast.literal_eval(node.right)
         return ast.literal_eval(node)
-    except ValueError:
-        return ast.unparse(node)
+    except (ValueError, TypeError, ZeroDivisionError):
+        return None

@@ -2,11 +2,15 @@
 
 import json
 import os
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import zmq
+from ipykernel.kernelspec import get_kernel_dict
+from jupyter_client import KernelManager
+from traitlets.config import Config
 
 NAME = "python3"
 
@@ -29,15 +33,16 @@ def environment(**variables: str) -> Iterator[None]:
                 os.environ[name] = value
 
 
+def client_config() -> Config:
+    """Encrypt the kernel's sockets where Jupyter can. Kernels that know how complain on stderr otherwise."""
+    able = hasattr(KernelManager, "transport_encryption") and zmq.has("curve")
+    return Config({"KernelManager": {"transport_encryption": "auto"}} if able else {})
+
+
 @contextmanager
 def own_kernel(*, headless: bool) -> Iterator[None]:
     """Put this interpreter first on Jupyter's search path, ahead of any `python3` kernel of the user's."""
-    spec = {
-        "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
-        "display_name": "Python 3 (fepi)",
-        "language": "python",
-        "metadata": {"debugger": True},
-    }
+    spec = get_kernel_dict() | {"display_name": "Python 3 (fepi)"}
     with tempfile.TemporaryDirectory(prefix="fepi-kernel-") as root:
         place = Path(root, "kernels", NAME)
         place.mkdir(parents=True)

@@ -31,6 +31,7 @@ def refresh(path: Path) -> None:
     client = NotebookClient(
         notebook,
         kernel_name=kernel.NAME,
+        config=kernel.client_config(),
         record_timing=False,
         store_widget_state=False,
         coalesce_streams=True,

@@ -95,11 +95,11 @@ class Claim:
         """Compute the value. The papers' own cases warn by design (negative S, unstable steps): quietly."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FepiWarning)
-            return Outcome(self, _plain(self.compute()))
+            return Outcome(self, plain(self.compute()))
 
     def show(self, value: Any) -> str:
         """A value as the table shows it."""
-        value = _plain(value)
+        value = plain(value)
         if isinstance(value, tuple):
             return f"({', '.join(map(self.show, value))})"
         if isinstance(value, bool):
@@ -126,7 +126,7 @@ class Outcome:
     @property
     def on_reference(self) -> bool:
         """How fepi fares: is the value still the recorded one?"""
-        return _close(self.computed, _plain(self.claim.reference), self.claim.rtol, self.claim.atol)
+        return _close(self.computed, plain(self.claim.reference), self.claim.rtol, self.claim.atol)
 
     @property
     def cells(self) -> tuple[str, ...]:
@@ -182,17 +182,17 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def _plain(value: Any) -> Value:
+def plain(value: Any) -> Value:
     """NumPy's and xarray's scalars and arrays as Python's own."""
     if isinstance(value, str):
         return str(value)
     if isinstance(value, Mapping):
         value = list(value.values())
     if isinstance(value, list | tuple):
-        return tuple(map(_plain, value))
+        return tuple(map(plain, value))
     array = np.asarray(value)
     if array.ndim:
-        return _plain(array.tolist())
+        return plain(array.tolist())
     return bool(array) if array.dtype == bool else float(array)
 
 

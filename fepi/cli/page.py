@@ -1,0 +1,122 @@
+"""An executed notebook as one HTML file that needs no network and runs no script. Formulas become MathML."""
+
+import base64
+import html
+import json
+import re
+from collections.abc import Collection, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import jinja2
+import nbformat
+from latex2mathml.converter import convert_to_element
+from markupsafe import Markup
+from nbconvert.filters import strip_ansi
+from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
+from fepi.cli import catalogue
+
+IMAGES = ("image/png", "image/jpeg", "image/gif", "image/svg+xml")
+
+
+def render(
+    notebook: nbformat.NotebookNode,
+    about: Mapping[str, Any],
+    parameters: Mapping[str, catalogue.Parameter],
+    given: Collection[str],
+    recorded: Mapping[str, Any],
+    linked: Collection[str],
+) -> str:
+    """The page. `given` are the parameters that the user set, and `linked` the reports that lie beside it."""
+    markdown = MarkdownWithMath(renderer=_Renderer(linked))
+    title = catalogue.title(notebook)
+    cells = []
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cells.append({"text": Markup(markdown.render(cell.source.removeprefix(f"# {title}")))})
+        elif cell.cell_type == "code":
+            code = Markup(highlight(cell.source, PythonLexer(), HtmlFormatter()))
+            cells.append(
+                {"code": code, "outputs": Markup("").join(_output(item, markdown) for item in cell.outputs)}
+            )
+    environment = jinja2.Environment(autoescape=True)
+    environment.filters["value"] = _value
+    template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+    return template.render(
+        title=title or about["notebook"],
+        about=about,
+        parameters=parameters,
+        given=given,
+        recorded=recorded,
+        cells=cells,
+        made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        highlighting=Markup(HtmlFormatter().get_style_defs(".highlight")),
+    )
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_value(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    return "none" if value is None else value if isinstance(value, str) else json.dumps(value, default=str)
+
+
+def _output(output: nbformat.NotebookNode, markdown: MarkdownWithMath) -> Markup:
+    data = output.get("data", {})
+    for kind in IMAGES:
+        if kind in data and "text/html" not in data:
+            image = base64.b64encode(data[kind].encode()).decode() if "svg" in kind else data[kind].strip()
+            width = output.metadata.get(kind, {}).get("width")
+            tag = Markup('<img alt="{}" src="data:{};base64,{}"{}>')
+            return tag.format(
+                data.get("text/plain", ""), kind, image, Markup(' width="{}"').format(width) if width else ""
+            )
+    if "text/html" in data:
+        return Markup('<div class="wide">{}</div>').format(Markup(data["text/html"]))
+    if text := data.get("text/markdown") or data.get("text/latex"):
+        return Markup(markdown.render(text))
+    text = output.get("text") or data.get("text/plain") or output.get("evalue", "")
+    kind = "warning" if output.get("name") == "stderr" else "plain"
+    return Markup('<pre class="{}">{}</pre>').format(kind, strip_ansi(text))
+
+
+class _Renderer(IPythonRenderer):
+    def __init__(self, linked: Collection[str]) -> None:
+        super().__init__(escape=False, exclude_anchor_links=True)
+        self._linked = linked
+
+    def inline_math(self, body: str) -> str:
+        return _mathml(body, "inline")
+
+    def block_math(self, body: str) -> str:
+        return _mathml(body, "block")
+
+    def latex_environment(self, name: str, body: str) -> str:
+        return _mathml(f"\\begin{{{name}}}{body}\\end{{{name}}}", "block")
+
+    def link(self, text: str, url: str, title: str | None = None) -> str:
+        """A link to a notebook leads to its report. One to a file that is not here becomes plain text."""
+        if re.match(r"[a-z]+:|#", url):
+            return super().link(text, url, title)
+        name = catalogue.short_name(Path(url.partition("#")[0]))
+        return super().link(text, f"{name}.html", title) if ".ipynb" in url and name in self._linked else text
+
+
+def _mathml(latex: str, display: str) -> str:
+    try:
+        element = convert_to_element(latex.replace("{aligned}", "{split}"), display=display)
+    except Exception:  # the converter's errors share no base class
+        return f"<code>{html.escape(latex)}</code>"
+    # The converter leaves its own entities in the text, and the user's < and & unescaped.
+    for node in element.iter():
+        node.text = node.text and html.unescape(node.text)
+    return ElementTree.tostring(element, encoding="unicode", short_empty_elements=False)

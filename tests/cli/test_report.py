@@ -1,0 +1,100 @@
+import json
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from fepi.cli import catalogue, main, page, values
+
+NASTY = '<script>alert(1)</script> $x$ =1+1 "\\ {0} é'
+
+
+def test_a_report_and_then_a_failure_that_leaves_it_whole(course, tmp_path, monkeypatch, capfd):
+    foreign = tmp_path / "jupyter" / "kernels" / "python3"
+    foreign.mkdir(parents=True)
+    (foreign / "kernel.json").write_text('{"argv": ["false"], "display_name": "x", "language": "python"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    Path("my net.csv").write_text("a,b")
+    Path("p.yaml").write_text("tau: 1e-3\nnetwork: my net.csv\nlabel: overruled")
+    out = Path("out {x}")
+
+    assert main(["report", "lesson", "-f", "p.yaml", "-p", "label", NASTY, "-o", str(out)]) == 0
+    result = json.loads((out / "lesson.json").read_text())
+    about = result.pop("fepi")
+    assert result == {"twice": 0.002, "label": NASTY, "text": "a,b", "python": sys.executable}
+    assert about["parameters"]["rate"] == 0.25 and about["versions"]["numpy"]
+    html = (out / "lesson.html").read_text()
+    assert "<script" not in html and "&lt;script&gt;" in html
+    assert html.index("Parameters") < html.index("<details>") and "<math" in html
+    assert capfd.readouterr().err == ""
+
+    good = {path: path.read_bytes() for path in out.iterdir()}
+    assert main(["report", "all", "-p", "fail", "true", "-o", str(out)]) == 1
+    (line,) = capfd.readouterr().err.splitlines()
+    assert "lesson failed: ValueError: no such luck" in line
+    assert good == {path: path.read_bytes() for path in good}
+    assert "begun\\n" in (out / "lesson.failed.ipynb").read_text()
+    assert (out / "other.html").exists()
+
+
+def test_a_kernel_that_dies_is_a_failed_run(course, notebook, capfd):
+    notebook(Path("mine.ipynb"), "import os; os._exit(9)")
+    assert main(["report", "mine.ipynb"]) == 1
+    assert "Kernel died" in capfd.readouterr().err
+    assert [path.name for path in Path("out").iterdir()] == ["mine.failed.ipynb"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["leson"], "Did you mean 'lesson'"),
+        ([], "--list"),
+        (["lesson", "-p", "taus", "3"], "Did you mean 'tau'"),
+        (["all", "-p", "zeta", "3"], "No notebook has a parameter 'zeta'"),
+        (["lesson", "-p", "tau", "0,5"], "takes a number"),
+        (["lesson", "-p", "tau", "nan"], "takes a number"),
+        (["lesson", "-p", "tau", "1e999"], "takes a number"),
+        (["lesson", "-p", "fail", "3"], "true or false"),
+        (["lesson", "-p", "rates", "{a: "], "not valid YAML"),
+        (["lesson", "-f", "absent.yaml"], "Cannot read"),
+        (["lesson", "-f", "list.yaml"], "name: value"),
+        (["lesson", "-o", "list.yaml"], "Cannot write"),
+        (["lesson", "-o", "."], "would be overwritten"),
+        (["lesson.ipynb"], "as a notebook"),
+    ],
+)
+def test_bad_input_is_refused_in_one_line_before_anything_runs(course, capsys, arguments, message):
+    Path("list.yaml").write_text("- 1")
+    Path("lesson.ipynb").write_text("mine")
+    assert main(["report", *arguments]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert Path("lesson.ipynb").read_text() == "mine"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_values_are_read_as_the_kind_of_their_default(course, encoding):
+    known = catalogue.parameters(catalogue.read(course / "01_lesson.ipynb"))
+    Path("p.yaml").write_text(
+        "label: 12\nrates: {NO: 1e-3, code: 01000}\ntau: 5\nnetwork:", encoding=encoding
+    )
+    given = values.gather([["tau", "-2.5e1"]], [Path("p.yaml")])
+    expected = {"label": "12", "rates": {"NO": 0.001, "code": "01000"}, "tau": -25.0, "network": None}
+    assert values.convert(given, known) == expected
+
+
+def test_the_list_shows_parameters_with_defaults_and_comments(course, capsys):
+    assert main(["report", "--list"]) == 0
+    listing = capsys.readouterr().out
+    assert "lesson: A lesson" in listing and "other: Another" in listing
+    assert "tau = 30" in listing and "delay; q = 1 is classical" in listing
+
+
+def test_a_page_embeds_figures_and_links_only_to_reports_that_exist(course):
+    notebook = catalogue.read(course / "01_lesson.ipynb")
+    notebook.cells[1].outputs = [nbformat.v4.new_output("display_data", {"image/png": "AAAA"})]
+    about = {"format": "", "notebook": "lesson", "versions": {}, "parameters": {}}
+    alone, together = (page.render(notebook, about, {}, (), {}, linked) for linked in ((), ["other"]))
+    assert 'src="data:image/png;base64,AAAA"' in alone and "<mi>τ</mi><mo>&lt;</mo>" in alone
+    assert "href" not in alone and 'href="other.html"' in together
