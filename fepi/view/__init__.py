@@ -4,14 +4,23 @@ import importlib
 from typing import Any
 
 _HOMES = {
+    "Control": "controls",
+    "explore": "explorer",
+    "film": "films",
+    "panel": "panels",
     "plot": "dispatch",
     "record": "values",
+    "starting_state": "start",
+    "survey": "surveys",
+    "workbench": "bench",
 }
 
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "style"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "style":
+        return importlib.import_module("fepi.view.style")
     if name not in _HOMES:
         raise AttributeError(f"module 'fepi.view' has no attribute {name!r}")
     return getattr(importlib.import_module(f"fepi.view.{_HOMES[name]}"), name)

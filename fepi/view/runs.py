@@ -26,13 +26,14 @@ _KINDS = {
 }
 _AT_ONE_MOMENT = ("profile", "graph", "snapshot")
 _COLOURED = ("image", "graph", "snapshot")
+_ROW: dict[str, Any] = {"loc": "upper right", "borderaxespad": 0, "handlelength": 1.2, "columnspacing": 1}
 
 
 @draw.register
 def _dataset(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> Any:
     if _space_of(result) is None:
-        return draw_sweep(result, ax, **options)
-    return draw_runs({"": result}, ax, **options)
+        return draw_sweep(result, ax, **_known(options, draw_sweep))
+    return draw_runs({"": result}, ax, **_known(options, draw_runs))
 
 
 @draw.register
@@ -48,7 +49,7 @@ def _several(result: Any, ax: Axes | None = None, **options: Any) -> Any:
     spaces = {_space_of(run) if isinstance(run, xr.Dataset) else None for run in runs.values()}
     if len(spaces) != 1 or None in spaces:
         raise InputError("To plot several results at once, give one or more runs on the same kind of space.")
-    return draw_runs(runs, ax, **options)
+    return draw_runs(runs, ax, **_known(options, draw_runs))
 
 
 @draw.register
@@ -104,7 +105,7 @@ def draw_runs(
     grid = [[ax]] if ax is not None else _layout(len(rows), len(columns), kind)
     figure = grid[0][0].figure
     for row, shown in zip(grid, rows, strict=True):
-        limits = scale or _limits([run[name].values for run in views.values() for name in shown], views)
+        limits = scale or run_scale(views, shown)
         for pane, column in zip(row, columns, strict=True):
             if kind in _COLOURED:
                 extra = (space,) if kind == "graph" else ()
@@ -121,6 +122,15 @@ def draw_runs(
     if title:
         (figure.suptitle if ax is None else ax.set_title)(style.text(title))
     return figure
+
+
+def _known(options: dict[str, Any], function: Any) -> dict[str, Any]:
+    for name in options:
+        if name not in function.__kwdefaults__:
+            raise InputError(
+                f"This picture has no option {name!r}. {suggestion(name, function.__kwdefaults__)}"
+            )
+    return options
 
 
 def _space_of(run: xr.Dataset) -> tuple[Any, ...] | None:
@@ -172,16 +182,21 @@ def _variables(runs: Mapping[Any, xr.Dataset], variable: Any, kind: str, overlay
 def _moments(runs: dict[str, xr.Dataset], time: ArrayLike | None) -> dict[str, xr.Dataset]:
     views = {}
     for label, run in runs.items():
-        for moment in np.atleast_1d(run["time"].values[-1] if time is None else time):
+        first, last = run["time"].values[[0, -1]]
+        for moment in np.atleast_1d(last if time is None else time):
+            if moment.dtype.kind not in "fiu" or not first - 0.01 * last <= moment <= 1.01 * last:
+                raise InputError(f"The run has no time {moment}: it goes from {first:g} to {last:g}.")
             view = run.sel(time=moment, method="nearest")
             views[f"{label}{', ' if label else ''}t = {style.number(float(view['time']), 6)}"] = view
     return views
 
 
-def _limits(arrays: list[np.ndarray], views: Mapping[str, xr.Dataset]) -> tuple[float, float]:
-    """A scale whose least range follows the run's units: what is 1e-5 of the whole population is noise."""
-    total = style.limits(*(values.values for values in next(iter(views.values())).values()), floor=1e-300)[1]
-    return style.limits(*arrays, floor=max(1e-5 * abs(total), 1e-12))
+def run_scale(runs: Mapping[Any, xr.Dataset], names: Sequence[str]) -> tuple[float, float]:
+    """One scale for these variables. Its least range is in the run's units: 1e-5 of the largest is noise."""
+    _variables(runs, names, "series", overlay=False)
+    largest = style.limits(*(values.values for values in next(iter(runs.values())).values()), floor=0)[1]
+    arrays = [run[name].values for run in runs.values() for name in names]
+    return style.limits(*arrays, floor=max(1e-5 * abs(largest), 1e-12))
 
 
 def _layout(rows: int, columns: int, kind: str) -> list[list[Any]]:
@@ -214,10 +229,13 @@ def _draw_lines(
             parts = [style.symbol(name)] * (len(names) > 1) + [label] * (len(runs) > 1)
             colour = shade if len(runs) > 1 else colour_of(run, name)
             handles[", ".join(parts)] = getattr(panes, kind)(ax, run[name], colour)
+    # A legend that fits in one row gets a strip of its own above the curves.
+    in_a_row = kind != "phase" and len(handles) > 1 and sum(len(label) + 4 for label in handles) <= 48
     if kind != "phase":
         margin = 0.05 * (limits[1] - limits[0])
-        ax.set_ylim(limits[0] - margin, limits[1] + margin)
+        ax.set_ylim(limits[0] - margin, limits[1] + margin * (4 if in_a_row else 1))
         ax.set_ylabel(style.text(", ".join(style.symbol(name) for name in names)))
     if legend and len(handles) > 1:
         labels = [style.text(label) for label in handles]
-        ax.legend(list(handles.values()), labels, ncols=1 + (len(labels) > 5))
+        place = _ROW | {"ncols": len(labels)} if in_a_row else {"ncols": 1 + (len(labels) > 5)}
+        ax.legend(list(handles.values()), labels, **place)
