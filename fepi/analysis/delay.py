@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,8 @@ class CriticalDelay:
     state: dict[str, float]
     eigenvalues: np.ndarray
     delays: np.ndarray
-    model: Model = field(repr=False)
+    model: Model
+    at: Any
 
     @property
     def transversality(self) -> int:
@@ -80,7 +81,7 @@ def critical_delay(
         at: The equilibrium, if not the one with the most infected.
     """
     require_autonomous(model)
-    name, index = _chosen(model, delay)
+    name, index = varied_delay(model, delay)
     values = np.atleast_1d(eigenvalue_array(eigenvalue))
     if space is not None and values.any():
         raise InputError("Give either space or eigenvalue: a space brings its own eigenvalues.")
@@ -98,8 +99,25 @@ def critical_delay(
     speed = thresholds.speed(upper[first], delays[first], omegas[first])
     least, frequency = float(delays[first]), abs(float(omegas[first]))
     return CriticalDelay(
-        least, frequency, plain(mode), speed, name, named(model, state), values, delays[places], model
+        least, frequency, plain(mode), speed, name, named(model, state), values, delays[places], model, at
     )
+
+
+def growth_by_delay(result: CriticalDelay, delays: np.ndarray) -> np.ndarray:
+    """The growth rate of the critical mode at each of these values of the delay."""
+    model, mode = result.model, result.eigenvalue
+    index = varied_delay(model, result.name)[1]
+    if index is None:
+        path = Path(model, result.name, delays, result.at)
+        points = [linearise(*path(x), mode) if np.isfinite(path(x)[1]).all() else None for x in delays]
+    else:
+        linear = linearise(model, resolve_state(model, result.state), mode)
+        points = [_with_delay(linear, index, x) for x in delays]
+    return np.array([math.nan if point is None else leading_root(point).real for point in points])
+
+
+def _with_delay(linear: Linearisation, index: int, value: float) -> Linearisation:
+    return replace(linear, delays=np.where(np.arange(len(linear.delays)) == index, value, linear.delays))
 
 
 def _first(delays: np.ndarray) -> int:
@@ -107,7 +125,7 @@ def _first(delays: np.ndarray) -> int:
     return int(np.argmax(delays <= delays.min() * (1 + 1e-13)))
 
 
-def _chosen(model: Model, delay: str | None) -> tuple[str, int | None]:
+def varied_delay(model: Model, delay: str | None) -> tuple[str, int | None]:
     """The name of what varies, and its place among the delays: None for a parameter that does more."""
     system, names = model.system, model.delay_names
     if not names:
@@ -166,8 +184,7 @@ class _Thresholds:
         self.factors = [np.ascontiguousarray(x[:, :rank], complex) for x in (rows * left * sizes, right.T)]
 
     def with_delay(self, value: float) -> Linearisation:
-        delays = np.where(np.arange(len(self.linear.delays)) == self.index, value, self.linear.delays)
-        return replace(self.linear, delays=delays)
+        return _with_delay(self.linear, self.index, value)
 
     def unstable_at_once(self, modes: np.ndarray) -> np.ndarray:
         return Modes(self.with_delay(0.0), self.model.diffusion_rates, modes).counts() > 0
@@ -282,4 +299,5 @@ def _by_scanning(model: Model, name: str, space: Space | None, values: np.ndarra
         np.array([mode]),
         np.array([least]),
         model,
+        at,
     )

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from fepi.analysis.array_result import ArrayResult
 from fepi.analysis.checks import eigenvalue_array
 from fepi.analysis.equilibria import named, resolve_state
 from fepi.analysis.linearisation import linearise
@@ -19,7 +18,7 @@ from fepi.space import Grid, Network
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Dispersion(NDArrayOperatorsMixin):
+class Dispersion(ArrayResult):
     """The leading root for each Laplacian eigenvalue. It can be used as the array `roots`.
 
     At fractional order a stable mode may have no root, and decays like a power of t. Its entry is -inf.
@@ -28,7 +27,7 @@ class Dispersion(NDArrayOperatorsMixin):
     eigenvalues: np.ndarray
     roots: np.ndarray
     state: dict[str, float]
-    model: Model = field(repr=False)
+    model: Model
 
     @property
     def growth(self) -> np.ndarray:
@@ -41,41 +40,21 @@ class Dispersion(NDArrayOperatorsMixin):
         return np.abs(self.roots.imag)
 
     @property
+    def growing(self) -> np.ndarray:
+        """Which modes grow, by more than rounding."""
+        return self.growth > 1e-12 * self.frequency
+
+    @property
     def stable(self) -> bool:
         """Whether no mode grows."""
-        return bool((self.growth <= 1e-12 * self.frequency).all())
+        return not self.growing.any()
 
-    real = growth
-
-    @property
-    def imag(self) -> np.ndarray:
-        return self.roots.imag
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.roots.shape
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.roots, dtype=dtype, copy=copy)
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        return getattr(ufunc, method)(
-            *(x.roots if isinstance(x, Dispersion) else x for x in inputs), **options
-        )
-
-    def __len__(self) -> int:
-        return len(self.roots)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self.roots)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.roots[index]
+    def _array(self) -> np.ndarray:
+        return self.roots
 
     def __repr__(self) -> str:
         fastest = np.unravel_index(self.growth.argmax(), self.shape)
-        growing = int((self.growth > 1e-12 * self.frequency).sum())
-        head = f"Growing modes: {growing} of {self.roots.size}."
+        head = f"Growing modes: {self.growing.sum()} of {self.roots.size}."
         if np.isinf(self.growth[fastest]):
             return f"{head} All decay like a power of t."
         return (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -37,6 +37,7 @@ class Equilibrium:
     root: complex | None
     unstable_roots: int | None
     endemic: bool | None
+    model: Model = field(compare=False)
 
     @property
     def vector(self) -> np.ndarray:
@@ -85,10 +86,10 @@ def equilibria(model: Model, *, total: float | None = None) -> Equilibria:
 def _judge(model: Model, state: np.ndarray) -> Equilibrium:
     endemic = is_endemic(model, state)
     if not np.isfinite(model.jacobians(state)).all():
-        return Equilibrium(named(model, state), None, None, None, endemic)
+        return Equilibrium(named(model, state), None, None, None, endemic, model)
     linear = linearise(model, state)
     count = count_unstable(linear)
-    return Equilibrium(named(model, state), count == 0, leading_root(linear), count, endemic)
+    return Equilibrium(named(model, state), count == 0, leading_root(linear), count, endemic, model)
 
 
 def named(model: Model, state: np.ndarray) -> dict[str, float]:

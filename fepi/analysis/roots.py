@@ -183,8 +183,9 @@ class Equation:
 
         def visit(line: float) -> int:
             count, roots = self._near(line)
+            roots = sorted(roots, key=_real)[-4 * wanted - 16 :]
             for root in [*roots, *(r.conjugate() for r in roots if self.real)]:
-                if all(abs(root - other) > 1e-6 * abs(root) + self.tiny for other in known):
+                if (np.abs(np.array(known) - root) > 1e-6 * abs(root) + self.tiny).all():
                     known.append(root)
             return count
 

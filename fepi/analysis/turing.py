@@ -42,6 +42,7 @@ class TuringThreshold:
     bounds: tuple[float, float] = field(kw_only=True)
     model: Model = field(kw_only=True)
     space: Space | None = field(kw_only=True)
+    at: Any = field(kw_only=True)
 
     @property
     def wavenumber(self) -> float:
@@ -77,7 +78,7 @@ def turing_threshold(
         )
     values = (np.geomspace if 0 < 20 * low < high else np.linspace)(low, high, _VALUES)
     search = _Search(Path(model, parameter, values, at), space)
-    context: dict[str, Any] = {"bounds": (low, high), "model": model, "space": space}
+    context: dict[str, Any] = {"bounds": (low, high), "model": model, "space": space, "at": at}
     exists = ~np.isnan(search.path.states).any(axis=1)
     if not exists.any():
         raise InputError(
