@@ -5,6 +5,7 @@ simulates never pays for Matplotlib or the widgets.
 """
 
 import importlib
+import sys
 from typing import Any
 
 from fepi._version import __version__
@@ -54,3 +55,7 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "papers", "view"]
+
+
+if "ipykernel" in sys.modules:
+    importlib.import_module("fepi.view.notices").shorten_warnings()

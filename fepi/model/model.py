@@ -105,7 +105,7 @@ class Model:
         )
 
     def rhs(self, x: ArrayLike, lagged: ArrayLike | None = None, t: ArrayLike = 0.0) -> NDArray[Any]:
-        """f, without diffusion. `x` is (variables, ...); `lagged` is (delays, variables, ...), by default `x`."""
+        """f, without diffusion. `x` is (variables, ...); `lagged` is (delays, variables, ...), or else `x`."""
         return self._evaluate(self.system.evaluate_rhs, x, lagged, t)
 
     def jacobians(self, x: ArrayLike, lagged: ArrayLike | None = None, t: ArrayLike = 0.0) -> NDArray[Any]:
@@ -182,8 +182,8 @@ class Model:
         for name in self.system.setting_parameters:
             if not isinstance(parameters[name], float):
                 raise InputError(
-                    f"The parameter {name!r} sets an order, a diffusion rate or a delay, so it cannot vary by "
-                    "node. Give it one number."
+                    f"The parameter {name!r} sets an order, a diffusion rate or a delay, so it cannot vary "
+                    "by node. Give it one number."
                 )
         try:
             derived = self.system.evaluate_settings(list(parameters.values()))

@@ -22,7 +22,7 @@ Setting = tuple[tuple[str, str], ...]
 class System:
     """D^q x = f(t, x, x(t - τ_1), ..., p) + d·Lx, in SymPy symbols with safe names.
 
-    `states[i]` is variable i, `lagged[k][i]` is that variable at `delays[k]`, and `symbols[j]` is parameter j.
+    `states[i]` is variable i, `lagged[k][i]` is that variable at `delays[k]`; `symbols[j]` is parameter j.
     Models that differ only in the values of their parameters share one system, so caches are keyed on it.
     """
 

@@ -142,7 +142,7 @@ class Translator:
 
 
 def _is_real(value: sp.Expr) -> bool:
-    """Whether the numbers at the top of `value` are finite and real; those further down were checked before."""
+    """Whether the numbers at the top of `value` are finite and real; those below were checked before."""
     for part in (value, *value.args):
         if part.is_number and not (part.is_real and math.isfinite(float(part))):
             return False
