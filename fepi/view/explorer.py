@@ -37,6 +37,7 @@ def explore(
     rtol: float = 1e-4,
     variable: str | Sequence[str] | None = None,
     kind: str | None = None,
+    scale: tuple[float, float] | None = None,
     beside: Callable[..., Any] | None = None,
     numbers: Callable[..., Values] | None = None,
     title: str | None = None,
@@ -51,7 +52,7 @@ def explore(
         controls: `{name: Control}`, or a list of names. A name is a parameter of the model, "t_end",
             "method", "step", or an argument of one of the functions. By default every parameter and "t_end".
         presets: `{label: {name: value}}`: cases to choose from a menu.
-        variable, kind: What to show of the run, as in `fepi.plot`.
+        variable, kind, scale: What to show of the run, as in `fepi.plot`.
         beside: A function that returns what to plot in place of the thresholds, or draws on `ax`.
         numbers: A function that returns `{label: value}` to add to the readout.
     """
@@ -63,7 +64,8 @@ def explore(
         )
     settings = {"t_end": duration(model) if t_end is None else t_end, "method": method, "step": step}
     initial = starting_state if initial is None else initial
-    picture = {name: value for name, value in (("variable", variable), ("kind", kind)) if value is not None}
+    shown = {"variable": variable, "kind": kind, "scale": scale}
+    picture = {name: value for name, value in shown.items() if value is not None}
     scene = _Scene(model, space, initial, settings, rtol, picture, beside, numbers)
     starts = {name: x for f in (numbers, beside, initial, space) for name, x in arguments(f).items()}
     starts = {**{n: x for n, x in starts.items() if n not in _SUPPLIED}, **settings, **model.parameters}

@@ -28,8 +28,13 @@ def positions(network: Any) -> np.ndarray:
             'Plot its run with kind="image".'
         )
     if network not in _positions:
-        graph = nx.from_scipy_sparse_array(_links(network))
-        layout = nx.spring_layout(graph, pos=nx.circular_layout(graph), weight=None, seed=0)
+        links = sparse.coo_array(_links(network))
+        graph = nx.from_scipy_sparse_array(links)
+        layout = nx.circular_layout(graph)
+        # Where most edges join near neighbours in the nodes' order, the network is a ring and is drawn as one.
+        gaps = np.minimum(links.col - links.row, network.size - (links.col - links.row))
+        if gaps.size and np.median(gaps) > max(network.size / 12, 2):
+            layout = nx.spring_layout(graph, pos=layout, weight=None, seed=0)
         _positions[network] = np.array([layout[node] for node in range(network.size)])
     return _positions[network]
 
@@ -41,7 +46,8 @@ def draw_graph(ax: Axes, network: Any, **colouring: Any) -> PathCollection:
     strongest = np.argsort(-links.data, kind="stable")[:_MAX_EDGES]
     ends = np.stack([places[links.row[strongest]], places[links.col[strongest]]], axis=1)
     ax.add_collection(LineCollection(list(ends), colors="#C8C8C8", linewidths=0.6, zorder=1))
-    size = np.clip(4000 / network.size, 6, 160)
+    inches = min(ax.bbox.width, ax.bbox.height) / ax.figure.dpi
+    size = np.clip(3000 / network.size, 8, 120) * (inches / 2.5) ** 1.5
     nodes = ax.scatter(*places.T, s=size, linewidths=0, zorder=2, **colouring)
     if network.size <= _MAX_LABELS:
         for label, place in zip(network.nodes, places, strict=True):
