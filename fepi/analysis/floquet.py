@@ -1,0 +1,115 @@
+"""Floquet analysis: how fast each spatial mode grows about a uniform periodic orbit."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fepi.analysis.array_result import ArrayResult
+from fepi.analysis.checks import eigenvalue_array, require_model
+from fepi.analysis.dispersion import plain
+from fepi.analysis.modes import distinct, spatial_modes
+from fepi.analysis.monodromy import Monodromy
+from fepi.analysis.orbits import periodic_orbit
+from fepi.errors import FepiWarning, InputError
+from fepi.model import Model
+from fepi.space import Grid, Network
+from fepi.space.values import number
+
+_MESHES = (8, 16, 32, 64, 128, 256, 512)
+_TOLERANCE = 1e-6  # between two meshes, in the growth over one period; the finer one is far better
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Floquet(ArrayResult):
+    """The largest Floquet growth rate for each Laplacian eigenvalue. It can be used as the array `growth`.
+
+    `orbit` holds the variables over one `period`. A self-sustained orbit has the rate 0 at ℓ = 0, because a
+    shift in time neither grows nor decays.
+    """
+
+    eigenvalues: np.ndarray
+    growth: np.ndarray
+    period: float
+    orbit: xr.Dataset
+
+    @property
+    def stable(self) -> bool:
+        """Whether no mode grows."""
+        return not self._growing().any()
+
+    def _growing(self) -> np.ndarray:
+        return self.growth * self.period > 10 * _TOLERANCE
+
+    def _array(self) -> np.ndarray:
+        return self.growth
+
+    def __repr__(self) -> str:
+        fastest = np.unravel_index(self.growth.argmax(), self.growth.shape)
+        rate = self.growth[fastest] if abs(self.growth[fastest]) * self.period > 10 * _TOLERANCE else 0
+        return (
+            f"Orbit of period {self.period:.6g}. Growing modes: {self._growing().sum()} of {self.growth.size}. "
+            f"The largest rate is {rate:.4g}, at ℓ = {plain(self.eigenvalues[fastest]):.6g}."
+        )
+
+
+def floquet(
+    model: Model, eigenvalues: Any, period: float | None = None, *, initial: Mapping[str, float] | None = None
+) -> Floquet:
+    """log|μ|/T for the largest multiplier μ of u' = (A(t) + ℓD) u + Σ B_k(t) u(t - τ_k), for each ℓ.
+
+    A and B are the Jacobians along the attracting uniform orbit, of period T.
+
+    Args:
+        model: Of integer order, forced or self-sustained, with any delays.
+        eigenvalues: The ℓ, real or complex and in any shape (-k² in a continuum), or a network or grid.
+        period: That of the forcing, if it cannot be read from the sines and cosines of t. The orbit may take
+            several such periods. Without forcing it is only a first guess, and admits a constant orbit.
+        initial: A start that is attracted to the orbit. The default is near the most infected equilibrium.
+    """
+    require_model(model)
+    if np.any(model.orders != 1):
+        raise InputError(
+            f"Floquet's theory needs integer order, and the model has order {model.orders.min():g}: with memory "
+            "no solution is exactly periodic. Set the order to 1, or simulate the model on its space."
+        )
+    if period is not None and (period := number(period, "period")) <= 0:
+        raise InputError(f"period must be positive, not {period:g}.")
+    spatial = isinstance(eigenvalues, Network | Grid)
+    values = None if spatial else np.atleast_1d(eigenvalue_array(eigenvalues))
+    orbit = periodic_orbit(model, period, initial)
+    times = orbit.period * np.linspace(0, 1, 1025)
+    states = orbit(orbit.start + times)
+    if values is None:
+        values = spatial_modes(model, np.abs(states).max(axis=1), eigenvalues)
+
+    upper, places = distinct(values)
+    mesh = functools.cache(lambda intervals: Monodromy(model, orbit, intervals))
+    growth, errors = np.transpose([_converged(mesh, plain(value), orbit.period) for value in upper])
+    if errors.max() > 1000 * _TOLERANCE:
+        warnings.warn(
+            f"The growth rates are only good to about {errors.max() / orbit.period:.1g}: the orbit or the "
+            "forcing is too sharp for the finest mesh.",
+            FepiWarning,
+            stacklevel=2,
+        )
+    variables = {name: ("time", series) for name, series in zip(model.variables, states, strict=True)}
+    cycle = xr.Dataset(variables, {"time": times}, {"model": model.to_toml()})
+    return Floquet(values, growth[places], orbit.period, cycle)
+
+
+def _converged(mesh: Callable[[int], Monodromy], eigenvalue: complex, period: float) -> tuple[float, float]:
+    """The rate on ever finer meshes until two agree, and their last difference over one period."""
+    rate = mesh(_MESHES[0]).growth(eigenvalue)
+    for intervals in _MESHES[1:]:
+        coarse, rate = rate, mesh(intervals).growth(eigenvalue)
+        error = abs(rate - coarse) * period / max(1.0, -rate * period)
+        if error < _TOLERANCE:
+            break
+    return rate, error
