@@ -34,8 +34,8 @@ _WEIGHTS = _set(
     "flights contacts strength people number"
 )
 _NOT_WEIGHTS = _IDENTIFIERS | _set(
-    "index row year month day date time timestamp distance lat latitude lon long lng longitude km miles label "
-    "type unnamed"
+    "index row year month day date time timestamp distance lat latitude lon long lng longitude km miles "
+    "label type unnamed"
 )
 _WHOLE = re.compile(r"\d+(\.0+)?|\d(\.\d+)?[eE]\+\d\d")
 

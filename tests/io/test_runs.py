@@ -1,0 +1,108 @@
+import datetime
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+from fepi import Grid, InputError, Model, Network, load, save, simulate
+
+ATTRS = {
+    "model": "β' = -β\n",
+    "rtol": 1e-4,
+    "steps": 7,
+    "none": None,
+    "flag": True,
+    "empty": "",
+    "seed": 2**70,
+}
+
+
+def run_on(labels):
+    coords = {"time": [0.0, 0.5], **Network(np.eye(len(labels)), nodes=labels).coords}
+    values = np.arange(2.0 * len(labels)).reshape(2, -1)
+    return xr.Dataset({"β": (("time", "node"), values), "Λ": (("time", "node"), -values)}, coords, ATTRS)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Malmö", "01000", "NA", "<script>", "=1+1", "東京"],
+        ["", " ", "a\0b"],
+        [3, 1, 2],
+        [(0, 0), (0, 1)],
+        [1, "1", 2.5, ("a", (1, None)), frozenset([1]), datetime.date(2020, 1, 1), 2**70],
+    ],
+)
+def test_a_run_comes_back_whole(tmp_path, labels):
+    run = run_on(labels)
+    save(run, tmp_path / "lauf ö.nc")
+    loaded = load(tmp_path / "lauf ö.nc")
+    xr.testing.assert_identical(loaded, run)
+    xr.testing.assert_identical(run, run_on(labels))
+    assert loaded.node.values.tolist() == labels
+    assert {k: (v, type(v)) for k, v in loaded.attrs.items()} == {k: (v, type(v)) for k, v in ATTRS.items()}
+    assert list(loaded) == ["β", "Λ"]
+
+
+def test_a_slice_of_a_run_and_other_datasets(tmp_path):
+    table = xr.Dataset(
+        {"kind": ("tau", ["steady", ""]), "ok": ("tau", [True, False])}, {"tau": [1.0, np.inf]}
+    )
+    for data in (run_on(["a", "b"]).sel(node="a"), table):
+        save(data, tmp_path / "run.nc")
+        xr.testing.assert_identical(load(tmp_path / "run.nc"), data)
+
+
+def test_a_file_of_format_1_still_loads():
+    xr.testing.assert_identical(load(Path(__file__).with_name("format_1.nc")), run_on(["Malmö", (0, 1), 7]))
+
+
+def test_a_failed_save_leaves_the_earlier_file(tmp_path):
+    run, path = run_on(["a"]), tmp_path / "run.nc"
+    save(run, path)
+    for bad in (run.rename({"β": "a/b"}), run_on([object()])):
+        with pytest.raises(InputError):
+            save(bad, path)
+    xr.testing.assert_identical(load(path), run)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_files_that_cannot_be_loaded(tmp_path):
+    path = tmp_path / "run.nc"
+    save(run_on(["a"]), path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["fepi_format"] = 2
+    with pytest.raises(InputError, match="format 2.*Upgrade"):
+        load(path)
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(InputError, match="damaged"):
+        load(path)
+    xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(InputError, match="open_dataset"):
+        load(path)
+
+
+SIS = "S' = -b*S*I + I\nI' = b*S*I - I"
+SPACES = {
+    "one node": (None, 0.1),
+    "network": (Network(np.ones((3, 3)), nodes=["<script>", "01000", "=1+1"]), [0.1, 0, 0.2]),
+    "grid": (Grid((2, 3), 0.5), np.arange(6).reshape(2, 3) / 10),
+}
+
+
+@pytest.mark.parametrize("place", SPACES)
+def test_a_stored_run_holds_what_is_needed_to_repeat_it(tmp_path, place):
+    space, infected = SPACES[place]
+    model = Model(SIS, {"b": 2}, order=0.9, diffusion={"I": 0.1})
+    run = simulate(model, {"S": 1, "I": infected}, 3, space, rtol=1e-5)
+    save(run, tmp_path / "run.nc")
+    loaded = load(tmp_path / "run.nc")
+    xr.testing.assert_identical(loaded, run)
+    settings = {name: loaded.attrs[name] for name in ("t_end", "method", "rtol", "atol")}
+    start = {name: values[0] for name, values in loaded.items()}
+    again = simulate(
+        Model.from_toml(loaded.attrs["model"]), start, space=space, times=loaded.time, **settings
+    )
+    xr.testing.assert_identical(again, run)
