@@ -30,6 +30,9 @@ _SINGULAR = 1e-7
 _BATCH = 2_000_000  # entries of the Jacobians that are held at once
 
 
+Totals = tuple[tuple[tuple[float, ...], float], ...]  # pairs of weights w and the value of w·x
+
+
 @dataclass(frozen=True)
 class Solutions:
     """Distinct equilibria as rows. If they form a continuum, the rows are samples of it."""
@@ -99,9 +102,9 @@ def search(
     *,
     starts: int = 40,
     absent: tuple[int, ...] = (),
-    total: float | None = None,
+    totals: Totals = (),
 ) -> list[Solutions]:
-    """The equilibria for each row of `values`, with the variables `absent` at zero and summing to `total`."""
+    """The equilibria for each row of `values`, with the variables `absent` at zero and these `totals`."""
     balance = balance_of(system)
     with np.errstate(all="ignore"):
         faces = _faces(balance, values, absent)
@@ -111,16 +114,16 @@ def search(
         return [
             found
             for begin in range(0, len(values), rows)
-            for found in _search(balance, values[begin : begin + rows], first, faces, total)
+            for found in _search(balance, values[begin : begin + rows], first, faces, totals)
         ]
 
 
 def _search(
-    balance: Balance, values: np.ndarray, first: np.ndarray, faces: np.ndarray, total: float | None
+    balance: Balance, values: np.ndarray, first: np.ndarray, faces: np.ndarray, totals: Totals
 ) -> list[Solutions]:
     owner = np.repeat(np.arange(len(values)), len(first))
     starts, plain = np.tile(first, (len(values), 1)), np.zeros(len(owner), dtype=bool)
-    ends, solved, singular, restless = _iterate(balance, starts, values[owner], plain, total)
+    ends, solved, singular, restless = _iterate(balance, starts, values[owner], plain, totals)
     shape = (len(values), len(first))
     ends, solved, singular = ends.reshape(*shape, -1), solved.reshape(shape), singular.reshape(shape)
     found = [_distinct(x[ok], flat[ok]) for x, ok, flat in zip(ends, solved, singular, strict=True)]
@@ -136,7 +139,7 @@ def _search(
     owner = np.append(owner[restless], np.repeat(np.arange(len(values)), [len(x) for x in again]))
     if len(owner):
         plain = np.arange(len(owner)) < restless.sum()
-        ends, solved, singular, _ = _iterate(balance, starts, values[owner], plain, total)
+        ends, solved, singular, _ = _iterate(balance, starts, values[owner], plain, totals)
         for i in np.unique(owner[solved]):
             new = solved & (owner == i)
             found[i] = _distinct(np.vstack([found[i][0], ends[new]]), np.append(found[i][1], singular[new]))
@@ -183,7 +186,7 @@ def _faces(balance: Balance, values: np.ndarray, absent: tuple[int, ...]) -> np.
 
 
 def _iterate(
-    balance: Balance, x: np.ndarray, values: np.ndarray, plain: np.ndarray, total: float | None
+    balance: Balance, x: np.ndarray, values: np.ndarray, plain: np.ndarray, totals: Totals
 ) -> tuple[np.ndarray, ...]:
     """Levenberg-Marquardt in log x: the end points, and which are equilibria, singular, or still moving.
 
@@ -193,10 +196,13 @@ def _iterate(
     def equations(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         at = x[rows]
         residual, jacobian = balance.imbalance(at, values[rows], plain[rows])
-        if total is None:
-            return residual, jacobian
-        count = at.sum(axis=1, keepdims=True)
-        return np.hstack([residual, np.log(count / total)]), np.hstack([jacobian, (at / count)[:, None]])
+        for weights, total in totals:
+            up, down = at * np.maximum(weights, 0), at * np.maximum(np.negative(weights), 0)
+            more = up.sum(axis=1, keepdims=True) + max(-total, 1e-300)
+            less = down.sum(axis=1, keepdims=True) + max(total, 1e-300)
+            residual = np.hstack([residual, np.log(more / less)])
+            jacobian = np.hstack([jacobian, (up / more - down / less)[:, None]])
+        return residual, jacobian
 
     x, error, stride = x.copy(), np.full(len(x), np.inf), np.zeros(len(x))
     active, identity = np.arange(len(x)), np.eye(balance.size)

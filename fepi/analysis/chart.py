@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import ndimage
 
 from fepi.analysis.checks import parameter_range, require_model
 from fepi.analysis.equilibria import is_endemic
 from fepi.analysis.following import states_along
-from fepi.analysis.linearisation import linearise
-from fepi.analysis.modes import Space, continuum, distinct, spatial_modes
+from fepi.analysis.linearisation import Linearisation, linearise
+from fepi.analysis.modes import Space, continuum, distinct, narrow_band, spatial_modes
 from fepi.analysis.roots import Modes
 from fepi.errors import InputError
 from fepi.model import Model
@@ -83,9 +84,31 @@ def stability_chart(
     if len(rows) * len(columns) > _MOST_POINTS:
         raise InputError(f"A chart has at most {_MOST_POINTS:,} points. Give fewer values.")
     models = [model.with_parameters(**{first: x, second: y}) for x in rows for y in columns]
-    judge = _Judge(space)
-    kinds = [judge(one, state) for one, state in zip(models, states_along(model, models, at), strict=True)]
-    return StabilityChart((first, second), (rows, columns), np.reshape(kinds, (len(rows), -1)), model)
+    judge, states = _Judge(space), states_along(model, models, at)
+    kinds = np.array([judge(*point) for point in zip(models, states, strict=True)], dtype=object)
+    chart = kinds.reshape(len(rows), -1)
+    # At its onset a band of growing modes fits between the samples of a continuum, so look again at edges.
+    unchecked = np.full(chart.shape, isinstance(space, str))
+    while True:
+        stable = np.isin(chart, KINDS[:2])
+        if not (edge := unchecked & stable & ndimage.binary_dilation(~stable)).any():
+            return StabilityChart((first, second), (rows, columns), chart.astype(str), model)
+        for i in np.flatnonzero(edge):
+            kinds[i] = _narrow_pattern(models[i], states[i]) or kinds[i]
+        unchecked &= ~edge
+
+
+def _narrow_pattern(model: Model, state: np.ndarray) -> str | None:
+    linear = linearise(model, state).reduced()
+    mode = narrow_band(linear, model.diffusion_rates)
+    return None if mode is None else _instability(linear, model.diffusion_rates, mode)
+
+
+def _instability(linear: Linearisation, rates: np.ndarray, mode: complex) -> str:
+    turning = bool(Modes(linear, rates, np.array([mode])).leading()[0].imag)
+    if not mode:
+        return "oscillation" if turning else "monotone growth"
+    return "oscillatory pattern" if turning else "stationary pattern"
 
 
 def _axis(model: Model, name: str, given: Any) -> np.ndarray:
@@ -118,10 +141,6 @@ class _Judge:
                 Modes(linear, model.diffusion_rates, candidates).first_unstable() if len(candidates) else None
             )
             if mode is not None:
-                found = candidates[[mode]]
-                turning = bool(Modes(linear, model.diffusion_rates, found).leading()[0].imag)
-                if not found[0]:
-                    return "oscillation" if turning else "monotone growth"
-                self.suspect = found
-                return "oscillatory pattern" if turning else "stationary pattern"
+                self.suspect = candidates[[mode]] if candidates[mode] else self.suspect
+                return _instability(linear, model.diffusion_rates, candidates[mode])
         return "disease-free" if is_endemic(model, state) is False else "stable"

@@ -12,11 +12,12 @@ from fepi.analysis.checks import eigenvalue_array, require_autonomous
 from fepi.analysis.contour import workspace
 from fepi.analysis.dispersion import plain
 from fepi.analysis.equilibria import named, resolve_state
-from fepi.analysis.following import Path, bisect
+from fepi.analysis.following import Path
 from fepi.analysis.frequency import first_crossing
 from fepi.analysis.linearisation import Linearisation, linearise
 from fepi.analysis.modes import Space, distinct, is_large, require_uniform, spatial_modes
-from fepi.analysis.roots import Modes, call, extent, leading_root, refine_root
+from fepi.analysis.roots import Modes, call, extent, leading_root
+from fepi.analysis.scanning import scan
 from fepi.errors import InputError, suggestion
 from fepi.model import Model
 from fepi.native.cache import Entry
@@ -31,7 +32,8 @@ class CriticalDelay:
 
     `delay` is inf if the state is stable at every delay, and 0 if it is unstable without any. In both cases
     `frequency` and `speed` are NaN. `speed` is Re ds/dτ, and its sign the `transversality`. `delays` has the
-    threshold of each of the `eigenvalues` that were examined.
+    threshold of each of the `eigenvalues` that were examined. Where the delay also sets a rate or another
+    delay, only values up to `searched` are tried, and `state` is the equilibrium at the threshold.
     """
 
     delay: float
@@ -44,6 +46,7 @@ class CriticalDelay:
     delays: np.ndarray
     model: Model
     at: Any
+    searched: float = math.inf
 
     @property
     def transversality(self) -> int:
@@ -60,9 +63,12 @@ class CriticalDelay:
     def __repr__(self) -> str:
         mode = f"the mode ℓ = {self.eigenvalue:.6g}" if self.eigenvalue else "the uniform mode"
         if math.isinf(self.delay):
-            return f"No critical delay: the equilibrium is stable for every {self.name}."
+            limit = f" up to {self.searched:.2g}, where the search ends" * math.isfinite(self.searched)
+            return f"No critical delay: the equilibrium is stable for every {self.name}{limit}."
         if not self.stable_without_delay:
             return f"No critical delay: {mode} is unstable already at {self.name} = 0."
+        if math.isnan(self.frequency):
+            return f"At {self.name} = {self.delay:.7g} an equilibrium takes over in which {mode} is unstable."
         return (
             f"Critical delay {self.name} = {self.delay:.7g}: {mode} starts to grow, with frequency "
             f"{self.frequency:.6g} (Re ds/dτ = {self.speed:+.4g})."
@@ -247,57 +253,21 @@ def _modes_that_matter(thresholds: _Thresholds, space: Space) -> np.ndarray:
 
 
 def _by_scanning(model: Model, name: str, space: Space | None, values: np.ndarray, at: Any) -> CriticalDelay:
-    """The threshold of a parameter that sets more than one delay, or a rate too, as in exp(-μτ).
-
-    Then the equilibrium and the matrices move with it. The roots are counted at values 12% apart, from a
-    hundredth of the fastest time scale to a hundred times the slowest, and the first change is bisected.
-    """
-    start = model.with_parameters(**{name: 0.0 if at is None else model.parameters[name]})
-    state = resolve_state(start, at)
     if space is not None:
-        values = spatial_modes(model, state, space)
+        values = spatial_modes(model, resolve_state(model, at), space)
     modes, places = distinct(values)
-    jacobians = start.jacobians(state)
-    rates = np.abs([*np.linalg.eigvals(jacobians.sum(axis=0)), *np.linalg.eigvals(jacobians[0])])
-    rates = rates[rates > 1e-6 * rates.max()] if rates.any() else np.ones(1)
-    times = np.array([rates[:, None] ** (-1 / model.orders)])
-    low, high = 0.01 * times.min(), min(100 * times.max(), 1e4 * times.min())
-    grid = np.append(0.0, np.geomspace(low, high, round(20 * math.log10(high / low))))
-    path = Path(model, name, grid, at)
-
-    def growing(value: float, among: np.ndarray) -> np.ndarray:
-        varied, state = path(value)
-        if np.isnan(state).any():
-            return np.zeros(len(among), dtype=bool)
-        return Modes(linearise(varied, state), varied.diffusion_rates, among).counts() > 0
-
-    reached = next((i for i, value in enumerate(grid) if growing(value, modes).any()), None)
-    least, first, root, speed = math.inf, 0, complex(0, math.nan), math.nan
-    if reached is not None:
-        least, racing = grid[reached], np.flatnonzero(growing(grid[reached], modes))
-        while reached and len(racing):
-            first = int(racing[0])
-            least, below = bisect(
-                lambda x, k=first: growing(x, modes[[k]])[0], least, grid[reached - 1], 1e-11
-            )
-            racing = racing[1:][growing(below, modes[racing[1:]])] if len(racing) > 1 else racing[:0]
-        first = first if reached else int(racing[0])
-        varied, state = path(least)
-        if reached:
-            root = leading_root(linearise(varied, state, modes[first]))
-            later = refine_root(linearise(*path(least * (1 + 1e-6)), modes[first]), root)
-            speed = math.nan if later is None else (later - root).real / (1e-6 * least)
-    mode = values.ravel()[np.argmax(places.ravel() == first)]
-    least = float(least)
+    onset = scan(model, name, modes, at)
+    mode = values.ravel()[np.argmax(places.ravel() == onset.mode)]
     return CriticalDelay(
-        least,
-        abs(root.imag),
+        onset.value,
+        onset.frequency,
         plain(mode),
-        speed,
+        onset.speed,
         name,
-        named(model, state),
+        named(model, onset.state),
         np.array([mode]),
-        np.array([least]),
+        np.array([onset.value]),
         model,
         at,
+        onset.searched,
     )

@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 
 from fepi.analysis.balance import balance_of, search
-from fepi.analysis.equilibria import default_state, newton, polish, ranked, resolve_state, solutions
+from fepi.analysis.conserved import conserved, is_isolated
+from fepi.analysis.equilibria import (
+    ContinuumError,
+    default_state,
+    newton,
+    polish,
+    ranked,
+    resolve_state,
+    solutions,
+)
 from fepi.model import Model
 
 _STAGES = 12
@@ -18,7 +27,7 @@ def states_along(base: Model, models: Sequence[Model], at: Any = None) -> np.nda
     """The state of each of `models` as a row, which is NaN where there is none.
 
     By default that is each model's own most infected equilibrium. A state `at` is one of `base`, and is
-    followed from there for as long as it exists and no variable falls to zero or below.
+    followed from there, with its conserved totals, for as long as it exists and no variable falls to zero.
     """
     used = balance_of(base.system).used
     values = np.array([np.where(used, model.values, 0.0) for model in models])
@@ -28,6 +37,13 @@ def states_along(base: Model, models: Sequence[Model], at: Any = None) -> np.nda
         states = np.tile(start, (len(values), 1))
         for share in np.linspace(0, 1, _STAGES + 1)[1:]:
             states = newton(base.system, states, home + share * (values - home))
+        totals = conserved(base.system, np.vstack([home, values]))
+        jacobian = base.jacobians(start).sum(axis=0)
+        if start.all() and (states != start).any() and not is_isolated(jacobian, start, totals):
+            raise ContinuumError(
+                "The state at= lies on a continuum of equilibria, and no conserved total says where it moves "
+                "as the parameters change. Eliminate a variable with the quantity that stays fixed."
+            )
         states[((np.sign(states) < np.sign(start)) & (start >= 0)).any(axis=1)] = np.nan
         return states[places.ravel()]
     found = [solutions(models[0])] if len(values) == 1 else search(base.system, values, starts=14)

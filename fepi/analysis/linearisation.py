@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 from numpy.typing import ArrayLike
 from scipy.sparse import csgraph
 
 from fepi.errors import InputError
 from fepi.model import Model
+from fepi.model.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +65,42 @@ def _loops(links: bytes, size: int) -> np.ndarray:
     return part[:, None] == part
 
 
+@lru_cache(maxsize=256)
+def _has_kinks(system: System) -> bool:
+    return any(f.has(sp.Abs, sp.Min, sp.Max) for f in system.rhs)
+
+
+def from_inside(slopes: Callable[[np.ndarray], np.ndarray], system: System, state: np.ndarray) -> np.ndarray:
+    """Derivatives at `state`, as their limit from positive values where a variable is zero; NaN if none.
+
+    At I = 0 the formula for the slope of I^p reads 0/0, and that of max(I, 0) gives the mean of both sides.
+    """
+    exact = slopes(state)
+    doubtful = ~np.isfinite(exact) | _has_kinks(system)
+    if state.all() or not doubtful.any():
+        return exact
+    ramp = 2.0 ** np.linspace(-20, 20, len(state))
+    near, nearer, askew = (
+        slopes(np.where(state == 0, small, state)) for small in (1e-60 * ramp, 1e-120 * ramp, 1e-120 / ramp)
+    )
+    with np.errstate(all="ignore"):
+        settled = np.maximum(np.abs(near - nearer), np.abs(askew - nearer)) <= 1e-9 * np.abs(nearer)
+        vanishing = np.maximum(np.abs(nearer), np.abs(askew)) < 0.5 * np.abs(near)
+    return np.where(doubtful, np.where(settled, nearer, np.where(vanishing, 0.0, np.nan)), exact)
+
+
+def jacobians_at(model: Model, state: np.ndarray) -> np.ndarray:
+    """[A, B_1, ...] at a constant state, for perturbations that leave no variable negative."""
+    return from_inside(model.jacobians, model.system, np.asarray(state, dtype=float))
+
+
 def linearise(model: Model, state: np.ndarray, eigenvalue: complex = 0.0) -> Linearisation:
     """The mode with Laplacian eigenvalue ℓ about `state`: diffusion adds ℓ·diag(d) to A."""
-    jacobians = model.jacobians(state)
+    jacobians = jacobians_at(model, state)
     if not np.isfinite(jacobians).all():
         raise InputError(
-            "The equations have no finite derivative at this equilibrium (a root or a quotient of a variable "
-            "that is zero), so it cannot be linearised. Simulate the model, or name another state with at=."
+            "The equations have no finite derivative at this equilibrium (as sqrt(I) has none at I = 0), "
+            "so it cannot be linearised. Simulate the model, or name another state with at=."
         )
     instant = jacobians[0] + eigenvalue * np.diag(model.diffusion_rates)
     return Linearisation(model.orders, instant, jacobians[1:], model.delays)

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from fepi.analysis.linearisation import Linearisation
+from fepi.analysis.roots import Modes
 from fepi.errors import InputError
 from fepi.model import Model
 from fepi.space import Grid, Network
@@ -78,6 +79,24 @@ def continuum(linear: Linearisation, rates: np.ndarray) -> np.ndarray:
     return (
         -np.concatenate([[0.0], samples, high * np.array([1e1, 1e2, 1e4]) if not rates.all() else []]) + 0.0
     )
+
+
+def narrow_band(linear: Linearisation, rates: np.ndarray) -> float | None:
+    """A growing mode of the continuum in a band so narrow that it holds no sample, or None."""
+    eigenvalues = continuum(linear, rates)[:-7]
+    if len(eigenvalues) < 3:
+        return None
+    closeness = Modes(linear, rates, eigenvalues).closeness()
+    peaks = 1 + np.flatnonzero((closeness[1:-1] > closeness[:-2]) & (closeness[1:-1] >= closeness[2:]))
+    for peak in peaks[np.argsort(-closeness[peaks])[:1]]:
+        near = eigenvalues[peak - 1 : peak + 2]
+        for _ in range(8):
+            near = np.linspace(near[0], near[-1], 5)
+            best = 1 + int(Modes(linear, rates, near[1:-1]).closeness().argmax())
+            near = near[best - 1 : best + 2]
+        if not Modes(linear, rates, near[1:2]).stable():
+            return float(near[1])
+    return None
 
 
 def distinct(eigenvalues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

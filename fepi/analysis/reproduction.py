@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from scipy.sparse import csgraph
 
 from fepi.analysis.checks import require_autonomous
+from fepi.analysis.conserved import conserved
 from fepi.analysis.equilibria import describe, named, resolve_state, solutions
+from fepi.analysis.linearisation import from_inside, jacobians_at
 from fepi.analysis.terms import at_rest, flows
 from fepi.errors import InputError
 from fepi.model import Model
@@ -22,7 +25,8 @@ def reproduction_number(model: Model, *, at: Any = None) -> float:
 
     F holds the new infections in the equations of the infected, and V all else. A gain is a new infection
     unless an infected compartment loses by a term of the same form, as with σE or with shedding. A delay
-    changes when an infection happens but not whether, so delayed terms count as present ones.
+    changes when an infection happens but not whether, so delayed terms count as present ones. A variable
+    through which infection returns to the infected (exposed, relapsing, a vector) counts as one of them.
     """
     require_autonomous(model)
     if not model.infected:
@@ -46,11 +50,12 @@ def reproduction_number(model: Model, *, at: Any = None) -> float:
     states = [x for x in states if x.any()] or states
     numbers = [_spectral_radius(model, infected, state) for state in states]
     if np.ptp(numbers) > 1e-9 * max(numbers):
-        example = {name: 1000 for name in model.variables if name not in model.infected}
+        groups = conserved(model.system, model.values)
+        example = {model.variables[np.flatnonzero(w)[0]]: 1000 for w in groups} or {model.variables[0]: 1000}
         choice = "; ".join(describe(named(model, state)) for state in states[:4])
         raise InputError(
             "The disease-free equilibria form a continuum, and R0 depends on which is meant. Name the "
-            f"population before the outbreak, such as at={dict(list(example.items())[:1])}."
+            f"population before the outbreak, such as at={example}."
             if found.continuum
             else f"R0 differs between the disease-free equilibria ({choice}). Choose one with at={{...}}."
         )
@@ -60,7 +65,7 @@ def reproduction_number(model: Model, *, at: Any = None) -> float:
 def _attracts(model: Model, infected: tuple[int, ...], state: np.ndarray) -> bool:
     """Whether the population returns to `state` in the absence of the disease."""
     others = np.setdiff1d(np.arange(len(state)), infected)
-    jacobian = model.jacobians(state).sum(axis=0)[np.ix_(others, others)]
+    jacobian = jacobians_at(model, state).sum(axis=0)[np.ix_(others, others)]
     if not np.isfinite(jacobian).all():
         return False
     values = np.linalg.eigvals(jacobian)
@@ -69,17 +74,22 @@ def _attracts(model: Model, infected: tuple[int, ...], state: np.ndarray) -> boo
 
 @dataclass(frozen=True)
 class _Term:
-    """A term in the equation of infected variable `row`: a constant `factor` times its `form`."""
+    """A term in the equation of infected variable `row`: a constant `factor` times its `form`.
+
+    It `saturates` if it is the first half of an incidence that was multiplied out, a·y - a·x·y.
+    """
 
     row: int
     factor: sp.Expr
     form: sp.Expr
     delayed: bool
+    saturates: bool = False
 
     def feeds(self, other: _Term) -> bool:
         """Whether what is lost by this term can be what is gained by the other."""
         mine, theirs = self.factor.free_symbols, other.factor.free_symbols
-        return self.form == other.form and (self.form.is_Symbol or bool(mine & theirs) or not (mine | theirs))
+        related = bool(mine & theirs) or not (mine | theirs)
+        return self.form == other.form and not other.saturates and (self.form.is_Symbol or related)
 
 
 @lru_cache(maxsize=256)
@@ -93,8 +103,19 @@ def _terms(system: System, infected: tuple[int, ...]) -> tuple[list[_Term], Func
     def pool(bracket: sp.Expr) -> bool:
         """N - I - R stands for the susceptible, and stays in one piece."""
         summands = [parts(summand) for summand in bracket.args]
-        emptied = any(form in carriers and factor.could_extract_minus_sign() for factor, form in summands)
-        return emptied and sum(form == 1 for _, form in summands) == 1
+        taken = [
+            factor for factor, form in summands if form in carriers and factor.could_extract_minus_sign()
+        ]
+        constants = sum(form == 1 for _, form in summands)
+        return bool(taken) and (constants == 1 or (constants > 1 and -1 in taken))
+
+    def saturates(term: _Term) -> bool:
+        return term.form.is_Symbol and any(
+            (other.row, other.form) == (term.row, term.form * carriers[term.row])
+            and other.factor.could_extract_minus_sign()
+            and (other.factor == -term.factor or other.factor.free_symbols & term.factor.free_symbols)
+            for other in terms
+        )
 
     listed = flows(system, pool)
     terms = [
@@ -102,6 +123,7 @@ def _terms(system: System, infected: tuple[int, ...]) -> tuple[list[_Term], Func
         for row, i in enumerate(infected)
         for term in listed[i]
     ]
+    terms = [replace(term, saturates=saturates(term)) for term in terms]
     return terms, system.function([(term.factor * term.form).diff(x) for term in terms for x in carriers])
 
 
@@ -114,9 +136,20 @@ def _is_infection(term: _Term, slope: float, source: int, by_source: list[tuple[
     return slope < 0 or not losses or (bool(gains) and not term.form.is_Symbol)
 
 
+def _with_hidden(model: Model, infected: tuple[int, ...], state: np.ndarray) -> tuple[int, ...]:
+    """The infected, and the variables that share a loop with one of them in the linearised equations."""
+    links = (np.nan_to_num(jacobians_at(model, state)) != 0).any(axis=0)
+    _, part = csgraph.connected_components(links, connection="strong")
+    return tuple(np.flatnonzero(np.isin(part, part[list(infected)])).tolist())
+
+
 def _spectral_radius(model: Model, infected: tuple[int, ...], state: np.ndarray) -> float:
+    infected = _with_hidden(model, infected, state)
     (terms, function), size = _terms(model.system, infected), len(infected)
-    slopes = function(0.0, state, [state] * len(model.delays), model.values).reshape(-1, size)
+    lags, values = len(model.delays), model.values
+    slopes = from_inside(lambda x: function(0.0, x, [x] * lags, values), model.system, state).reshape(
+        -1, size
+    )
     if not np.isfinite(slopes).all():
         raise InputError(
             f"The incidence has no finite derivative at {describe(named(model, state))}: R0 is not defined."

@@ -14,7 +14,7 @@ from fepi.analysis.dispersion import plain
 from fepi.analysis.equilibria import named
 from fepi.analysis.following import Path, bisect
 from fepi.analysis.linearisation import linearise
-from fepi.analysis.modes import Space, continuum, distinct, require_uniform, spatial_modes
+from fepi.analysis.modes import Space, continuum, distinct, narrow_band, require_uniform, spatial_modes
 from fepi.analysis.roots import Modes
 from fepi.errors import InputError
 from fepi.model import Model
@@ -168,22 +168,10 @@ class _Search:
 
     def _any_growing(self, value: float) -> Any:
         mode = self.growing(value)
-        return self._between_samples(value) if mode is None and self.space is None else mode
-
-    def _between_samples(self, value: float) -> Any:
-        """A growing mode of the continuum in a band so narrow that it holds no sample, or None."""
-        eigenvalues = self.eigenvalues(value)[:-7]
-        closeness = self.modes(value, eigenvalues).closeness()
-        peaks = 1 + np.flatnonzero((closeness[1:-1] > closeness[:-2]) & (closeness[1:-1] >= closeness[2:]))
-        for peak in peaks[np.argsort(-closeness[peaks])[:1]]:
-            near = eigenvalues[peak - 1 : peak + 2]
-            for _ in range(8):
-                near = np.linspace(near[0], near[-1], 5)
-                best = 1 + int(self.modes(value, near[1:-1]).closeness().argmax())
-                near = near[best - 1 : best + 2]
-            if not self.modes(value, near[1:2]).stable():
-                return near[1]
-        return None
+        if mode is None and self.space is None:
+            model, state = self.path(value)
+            return narrow_band(linearise(model, state), model.diffusion_rates)
+        return mode
 
     def onset(self, calm: int, restless: int) -> tuple[float, Any]:
         """The threshold between two values of the path, on its unstable side, and the mode.

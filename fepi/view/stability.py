@@ -44,7 +44,7 @@ def _titled(ax: Axes, title: str | None) -> Axes:
 @draw.register(Equilibria)
 def draw_roots(result: Any, ax: Axes | None = None, *, title: str | None = None) -> Axes:
     """The rightmost characteristic roots of each equilibrium, beside the unstable half-plane."""
-    listed = [e for e in (result if isinstance(result, tuple) else [result]) if e.stable is not None]
+    listed = [e for e in (result if isinstance(result, tuple) else [result]) if e.root is not None]
     if not listed:
         raise InputError("There is no equilibrium with characteristic roots to draw.")
     ax = style.axes(ax, size=_PLANE)

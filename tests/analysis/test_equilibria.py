@@ -139,7 +139,7 @@ def test_a_state_without_derivative_is_listed_but_not_judged():
 
 
 def test_a_continuum_is_refused_with_the_mend():
-    with pytest.raises(ContinuumError, match=r"continuum.*at=.*total="):
+    with pytest.raises(ContinuumError, match=r"continuum.*no equation depends on R.*at="):
         fepi.equilibria(SIR)
     with pytest.raises(ContinuumError):
         fepi.equilibria(SIR, total=1000)
@@ -148,13 +148,25 @@ def test_a_continuum_is_refused_with_the_mend():
 @pytest.mark.parametrize("order", [1, 0.8])
 def test_the_total_singles_out_the_states_of_a_closed_population(order):
     model = fepi.Model("S' = -S*I/500 + R/10\nI' = S*I/500 - I/2\nR' = I/2 - R/10", order=order)
-    with pytest.raises(ContinuumError):
+    with pytest.raises(ContinuumError, match="closed population.*total=1000"):
         fepi.equilibria(model)
     free, endemic = fepi.equilibria(model, total=1000)
     assert [*free.vector, *endemic.vector] == pytest.approx([1000, 0, 0, 250, 125, 625])
-    assert not free.stable
-    assert endemic.stable
-    assert "neutrally stable" in repr(endemic)
+    assert (free.stable, endemic.stable, endemic.root) == (False, True, 0)
+
+
+def test_hosts_and_vectors_have_a_total_each():
+    model = fepi.Model("S' = I - S*V/50\nI' = S*V/50 - I\nU' = V - U*I/100\nV' = U*I/100 - V")
+    with pytest.raises(ContinuumError, match="total={'S': 1000, 'U': 1000}"):
+        fepi.equilibria(model)
+    endemic = fepi.equilibria(model, total={"S": 100, "U": 200})[-1]
+    assert endemic.vector == pytest.approx([40, 60, 125, 75])
+
+
+def test_a_centre_is_neither_stable_nor_unstable():
+    centre = fepi.equilibria(fepi.Model("x' = x - x*y\ny' = x*y - y"))[-1]
+    assert (centre.stable, centre.unstable_roots) == (None, 0)
+    assert "marginal" in repr(centre)
 
 
 def test_a_forcing_is_refused_unless_its_amplitude_is_zero():

@@ -84,6 +84,6 @@ def critical_delay(model: Model, eigenvalue: complex, *, as_printed: bool = Fals
 
 
 def runaway(model: Model) -> float:
-    """The θ beyond which a large outbreak grows without bound: inflow outruns the net loss of the infected."""
+    """The θ beyond which a large outbreak grows without bound: inflow outruns the loss of the infected."""
     p = model.parameters
     return (p["d"] + p["gamma"] * p["d"] / (p["d"] + p["delta"])) / p["d2"]
