@@ -27,7 +27,7 @@ def draw_sweep(
 ) -> Any:
     """A plot for each value of the sweep. `kind` is "series" or "image" where there are two parameters."""
     known = [str(name) for name in sweep.data_vars]
-    names = [name for name in known if name not in ("error", "failure")]
+    names = [name for name in known if name != "failure"]
     if variable is not None:
         names = [variable] if isinstance(variable, str) else list(variable)
     for name in names:
