@@ -117,7 +117,8 @@ def test_stiff_diffusion_is_beyond_the_bound():
     model = fepi.Model("u' = -u", diffusion={"u": 1})
     start = {"u": 1 + 0.1 * np.cos(np.arange(20))}
     verdict = fepi.verify(model, start, 2, fepi.Grid((20,), 0.1), "euler", 0.01)
-    assert not verdict and "beyond" in said(verdict) and verdict.step <= 2 / 401
+    fastest = 1 + 400 * math.sin(19 * math.pi / 40) ** 2
+    assert not verdict and "beyond" in said(verdict) and verdict.step < 2 / fastest
 
 
 def test_it_says_when_no_independent_scheme_could_run():
