@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from fepi.analysis.chart import KINDS, StabilityChart
 from fepi.analysis.delay import CriticalDelay, critical_delay, growth_by_delay, varied_delay
 from fepi.analysis.dispersion import Dispersion, dispersion
-from fepi.analysis.equilibria import Equilibria, Equilibrium, describe
+from fepi.analysis.equilibria import Equilibria, Equilibrium
 from fepi.analysis.following import states_along
 from fepi.analysis.linearisation import linearise
 from fepi.analysis.modes import continuum, spatial_modes
@@ -51,7 +51,8 @@ def draw_roots(result: Any, ax: Axes | None = None, *, title: str | None = None)
     for i, one in enumerate(listed):
         roots = rightmost_roots(linearise(one.model, one.vector), 8)
         roots = np.unique(np.append(roots, roots.conj()))
-        label = textwrap.shorten(describe(one.state), 45) + ("" if len(roots) else " (no roots)")
+        state = ", ".join(f"{style.symbol(name)} = {style.number(x, 3)}" for name, x in one.state.items())
+        label = textwrap.shorten(state, 50) + ("" if len(roots) else " (no roots)")
         ax.plot(roots.real, roots.imag, "osD^v"[i % 5], label=style.text(label))
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     left, right = ax.get_xlim()
@@ -70,15 +71,16 @@ def draw_dispersion(
     if np.iscomplexobj(result.eigenvalues):
         return _titled(_draw_region(result, style.axes(ax, size=_PLANE)), title)
     ax = style.axes(ax)
-    curve = result
-    if 1 < result.size < 30:
+    curve, dotted = result, not _is_sampling(result.eigenvalues)
+    if dotted and 1 < result.size < 1000:
         between = np.linspace(result.eigenvalues.min(), result.eigenvalues.max(), 60)
         curve = dispersion(result.model, np.append(between, result.eigenvalues), at=result.state)
     order = np.argsort(-curve.eigenvalues.ravel())
     x, y = -curve.eigenvalues.ravel()[order], _rates(curve).ravel()[order]
     (line,) = ax.plot(x, y, label=label and style.text(label))
-    if result.size < 30:
-        ax.plot(-result.eigenvalues.ravel(), _rates(result).ravel(), "o", color=line.get_color())
+    if dotted:
+        marker = "o" if result.size < 30 else "."
+        ax.plot(-result.eigenvalues.ravel(), _rates(result).ravel(), marker, color=line.get_color())
     if np.isnan(y).any():
         ax.plot(x, np.where(np.isnan(y), 0, np.nan), ":", color=line.get_color(), linewidth=2.5)
     _finish_growth(ax, x, y, _MODE_AXIS)
@@ -87,6 +89,12 @@ def draw_dispersion(
     if label:
         ax.legend()
     return _titled(ax, title)
+
+
+def _is_sampling(eigenvalues: np.ndarray) -> bool:
+    """Whether these are even samples of a curve, and not modes that each deserve a dot."""
+    steps = np.diff(eigenvalues.ravel())
+    return eigenvalues.size >= 30 and np.allclose(steps, steps[0])
 
 
 def _rates(result: Dispersion) -> np.ndarray:
@@ -104,7 +112,7 @@ def _plane(eigenvalues: np.ndarray, columns: int) -> np.ndarray:
     left, right = min(eigenvalues.real.min(), 0), max(eigenvalues.real.max(), 0)
     top = np.abs(eigenvalues.imag).max()
     margin = 0.08 * max(right - left, top)
-    upper = np.linspace(0, 1.25 * top + margin, columns // 2)
+    upper = np.linspace(0, 1.3 * top + margin, columns // 2)
     return np.linspace(left - margin, right + margin, columns) + 1j * np.append(-upper[:0:-1], upper)[:, None]
 
 
@@ -117,17 +125,23 @@ def _is_mesh(values: np.ndarray) -> bool:
 
 
 def _draw_spectrum(ax: Axes, eigenvalues: np.ndarray, growing: np.ndarray, handles: list[Any]) -> None:
-    for chosen, words, marker, colour in (
-        (~growing, "mode that decays", "o", "white"),
-        (growing, "mode that grows", "^", style.UNSTABLE),
+    for chosen, words, marker, size, colour, rim in (
+        (~growing, "decays", "o", 5, "white", style.BLACK),
+        (growing, "grows", "^", 9, style.UNSTABLE, "white"),
     ):
         if chosen.any():
             points = eigenvalues[chosen]
-            edge = {"markeredgecolor": style.BLACK, "markeredgewidth": 0.7}
+            edge: dict[str, Any] = {"markeredgecolor": rim, "markeredgewidth": 0.8, "markersize": size}
             handles += ax.plot(points.real, points.imag, marker, color=colour, label=words, **edge)
     ax.set(xlabel="Re ℓ", ylabel="Im ℓ")
     if handles:
-        ax.legend(handles=handles, loc="upper left", fontsize=8, framealpha=0.85)
+        row: dict[str, Any] = {
+            "ncols": len(handles),
+            "columnspacing": 0.8,
+            "handlelength": 1.2,
+            "handletextpad": 0.4,
+        }
+        ax.legend(handles=handles, loc="upper left", fontsize=8, borderaxespad=0.2, **row)
 
 
 def _draw_region(result: Dispersion, ax: Axes) -> Axes:
@@ -189,6 +203,10 @@ def draw_critical_delay(
         point = (-result.eigenvalue.real, result.delay)
     if crosses:
         ax.plot(*point, "o", markersize=7, clip_on=False, **found)
+    else:
+        ax.set_title(
+            f"No critical {name}: " + ("always stable" if result.delay else "unstable without delay")
+        )
     ax.legend()
     return _titled(ax, title)
 
@@ -207,7 +225,7 @@ def _draw_delay_curve(result: CriticalDelay, ax: Axes, top: float) -> None:
     ax.fill_between(-between, 0, curve, color=style.STABLE_FILL, linewidth=0, label="stable")
     ax.fill_between(-between, curve, 2 * top, color=style.UNSTABLE_FILL, linewidth=0)
     ax.plot(-between, curve, color=style.BLUE)
-    if not np.allclose(np.diff(modes), modes[1] - modes[0]) or len(modes) < 30:
+    if not _is_sampling(modes):
         ax.plot(-modes, delays, ".", color=style.BLACK, markersize=4, label="modes")
     ax.set_xlim(-between[0], -between[-1])
 
@@ -273,7 +291,7 @@ def draw_turing_threshold(
         ax.plot(near, np.full(len(near), 0.03), "|", label="modes of the space", **ticks)
     if result.kind:
         ax.plot(-result.eigenvalue.real, 0, "o", color=style.BLACK)
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.06))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.45, 0.06))
     return _titled(ax, title or heading)
 
 

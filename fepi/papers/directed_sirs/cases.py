@@ -78,11 +78,13 @@ def ring(nodes: int) -> Network:
 
 
 def nudged(model: Model, space: Network | None = None, seed: int = 0) -> dict[str, Any]:
-    """The equilibrium without a network, each value moved by up to 1% at random."""
+    """The equilibrium without a network, each value moved at random by up to 1% of the population."""
     random = np.random.default_rng(_whole(seed, "seed", 0))
     shape = None if space is None else space.shape
-    rest = zip(model.variables, resolve_state(model).tolist(), strict=True)
-    return {name: value * random.uniform(0.99, 1.01, shape) for name, value in rest}
+    rest = resolve_state(model)
+    reach = np.minimum(0.01 * rest.sum(), rest)
+    ranges = zip(model.variables, rest - reach, rest + reach, strict=True)
+    return {name: random.uniform(low, high, shape) for name, low, high in ranges}
 
 
 def _whole(value: float, name: str, least: int) -> int:

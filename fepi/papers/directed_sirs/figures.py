@@ -1,7 +1,6 @@
 """The layout of the notebook's figures. Each function takes results that the notebook has computed."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,6 @@ from fepi.papers.directed_sirs import theory
 from fepi.space import Network
 from fepi.view import style
 from fepi.view.dispatch import plot
-
-
-@style.styled
-def side_by_side(results: Mapping[str, Any], **options: Any) -> style.Figure:
-    """`fepi.plot` of each result, in a row."""
-    figure, axes = style.figure(1, len(results), size=(style.WIDTH, 3.4))
-    for ax, (label, result) in zip(axes, results.items(), strict=True):
-        plot(result, ax, title=label, **options)
-    return figure
 
 
 @style.styled
@@ -61,9 +51,8 @@ def conditions(curve: Dispersion, marks: Mapping[str, float]) -> style.Figure:
 def discrepancy(swept: xr.Dataset) -> style.Figure:
     """Figs 2b and 3: the final `I` of each node, and `theta_max`, against q."""
     figure, (left, right) = style.figure(1, 2, sharex=True)
-    left.semilogy(swept["q"], swept["I"].transpose("q", ...), ".", color=style.RED, markersize=3)
-    left.yaxis.set_major_formatter("{x:g}")
-    left.set(xlabel="discrepancy ratio q", ylabel="I of each node, at rest")
+    left.plot(swept["q"], swept["I"].transpose("q", ...), ".", color=style.RED, markersize=3)
+    left.set(xlabel="discrepancy ratio q", ylabel="I of each node, at rest", ylim=(0, None))
     right.axhline(0, color=style.GREY, linewidth=0.8)
     right.plot(swept["q"], swept["theta_max"], ".-")
     right.set(xlabel="discrepancy ratio q", ylabel=r"$\theta_\mathrm{max}$")
@@ -85,8 +74,9 @@ def ranges(swept: xr.Dataset, threshold: float | None = None) -> style.Figure:
         if threshold is not None:
             ax.axvline(threshold, color=style.BLACK, linestyle="--", linewidth=1, label="predicted onset")
         ax.set(xlabel=style.symbol(name), title=label)
+        ax.locator_params("x", nbins=5)
     axes[0].set_ylabel("I late in the run")
-    axes[0].legend()
+    axes[0].legend(loc="lower left")
     return figure
 
 
@@ -103,7 +93,7 @@ def growth(runs: Mapping[str, xr.Dataset], rate: float) -> style.Figure:
     level = 3 * float(first["I"].std("node").interp(time=times[0]))
     line = level * np.exp(rate * (times - times[0]))
     right.plot(times, line, "--", color=style.BLACK, label=f"predicted rate {rate:.5f}")
-    right.set(xlabel="time", ylabel="spread of I over the nodes", ylim=(1e-5, None))
+    right.set(xlabel="time t", ylabel="spread of I over the nodes", ylim=(1e-5, None))
     right.legend(loc="lower right")
     return figure
 
@@ -112,7 +102,7 @@ def growth(runs: Mapping[str, xr.Dataset], rate: float) -> style.Figure:
 def reported(cases: pd.DataFrame) -> style.Figure:
     """Fig. 9: new cases a day in each region, the largest on top, and in all of them together.
 
-    The colours are weekly means, since many report only on some days. Days with no case are grey.
+    The colours are weekly means, since many report only on some days. Weeks with no case are grey.
     """
     cases = cases[cases.sum().sort_values().index].asfreq("D")
     weekly = cases.fillna(0).rolling(7, center=True, min_periods=1).mean()
