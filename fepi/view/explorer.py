@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 import fepi
 from fepi.errors import InputError, SimulationError
 from fepi.model import Model
-from fepi.view import gauges, style
+from fepi.view import gauges, labels, style
 from fepi.view.controls import Control, around, settle
 from fepi.view.dispatch import plot
 from fepi.view.panels import Answer, Panel, Subject, Values, arguments, build, check_names
@@ -150,7 +150,7 @@ class _Scene:
             initial = _call(self.initial, known) if callable(self.initial) else self.initial
             run = fepi.simulate(model, initial, space=space, progress=False, **self._solver(values))
         except SimulationError as error:
-            run, answer.problem = error.partial, f"{error} The figure shows the run so far."
+            run, answer.problem = error.partial, labels.breakdown(error)
         answer.run = known["run"] = run
         self._draw(answer, known)
         if not answer.problem:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import textwrap
 from collections.abc import Iterator
@@ -16,17 +17,20 @@ from fepi.errors import InputError
 from fepi.model import Model
 from fepi.view import style
 
+_QUIET = "#555555"
+
 
 @dataclass(frozen=True)
 class Gauge:
     """A value and its threshold, with what holds `below` and `above` that. `number` goes in the readout."""
 
+    question: str
     name: str
     value: float
     threshold: float
     below: str
     above: str
-    number: tuple[str, float]
+    number: tuple[str, float | None]
 
 
 def predictions(model: Model, space: Any) -> tuple[list[Gauge], list[str]]:
@@ -44,7 +48,7 @@ def predictions(model: Model, space: Any) -> tuple[list[Gauge], list[str]]:
 def _invasion(model: Model, space: Any) -> Iterator[Gauge]:
     if model.infected:
         value = float(fepi.reproduction_number(model))
-        yield Gauge("R₀", value, 1.0, "dies out", "invades", ("R₀", value))
+        yield Gauge("Can a few cases spread?", "R₀", value, 1.0, "dies out", "invades", ("R₀", value))
 
 
 def _stability(model: Model, space: Any) -> Iterator[Gauge]:
@@ -52,12 +56,15 @@ def _stability(model: Model, space: Any) -> Iterator[Gauge]:
     from fepi.analysis.modes import spatial_modes
 
     state = resolve_state(model)
+    infected = [state[model.variables.index(name)] for name in model.infected]
+    kind = "endemic state" if any(infected) else "disease-free state" if infected else "equilibrium"
+    gauge = functools.partial(Gauge, f"Is the {kind} stable?")
     named = [name for name in model.delay_names if name in model.parameters][:2]
     for name in named:
         critical = fepi.critical_delay(model, space, delay=name, at=state).delay
         symbol = style.symbol(name)
         label = (f"critical {symbol}", critical)
-        yield Gauge(f"delay {symbol}", model.parameters[name], critical, "stable", "past onset", label)
+        yield gauge(f"delay {symbol}", model.parameters[name], critical, "stable", "past onset", label)
     if named:
         return
     modes = np.zeros(1) if space is None else np.unique(spatial_modes(model, state, space))
@@ -70,10 +77,10 @@ def _stability(model: Model, space: Any) -> Iterator[Gauge]:
         growth = float(roots.real.max())
         if order < 1:  # Matignon's condition: stable while every |arg λ| > qπ/2
             critical = float(2 / np.pi * np.abs(np.angle(roots)).min())
-            critical = critical if critical <= 1 else math.inf
-            yield Gauge("order", order, critical, "stable", "unstable", ("critical order", critical))
+            threshold, shown = (critical, critical) if critical <= 1 else (math.inf, None)
+            yield gauge("order", order, threshold, "stable", "unstable", ("critical order", shown))
             return
-    yield Gauge("growth rate", growth, 0.0, "stable", "unstable", ("growth rate", growth))
+    yield gauge("growth rate", growth, 0.0, "stable", "unstable", ("growth rate", growth))
 
 
 def draw_gauges(ax: Axes, gauges: list[Gauge], reasons: list[str]) -> None:
@@ -84,7 +91,8 @@ def draw_gauges(ax: Axes, gauges: list[Gauge], reasons: list[str]) -> None:
     ax.set_axis_off()
     for row, gauge in enumerate(gauges):
         edge, pointer = _positions(gauge)
-        top, bottom = row + 0.42, row + 0.64
+        top, bottom = row + 0.52, row + 0.72
+        ax.text(0, row + 0.19, gauge.question, fontsize=9, color=_QUIET)
         sides = [(0.0, edge, gauge.below, style.STABLE_FILL), (edge, 1.0, gauge.above, style.UNSTABLE_FILL)]
         for left, right, words, colour in sides:
             ax.fill([left, right, right, left], [top, top, bottom, bottom], color=colour, linewidth=0)
@@ -93,7 +101,7 @@ def draw_gauges(ax: Axes, gauges: list[Gauge], reasons: list[str]) -> None:
         colour = style.UNSTABLE if gauge.value > gauge.threshold else style.STABLE
         ax.plot([pointer], [top - 0.04], "v", color=colour, markersize=9, clip_on=False)
         words = style.text(f"{gauge.name} = {style.number(gauge.value)}")
-        ax.text(pointer, top - 0.13, words, ha=_anchor(pointer), color=colour)
+        ax.text(pointer, top - 0.12, words, ha=_anchor(pointer), color=colour, fontsize=9)
         words = "no threshold"
         if math.isfinite(gauge.threshold):
             ax.plot([edge, edge], [top, bottom + 0.04], color=style.BLACK, clip_on=False)
@@ -101,7 +109,7 @@ def draw_gauges(ax: Axes, gauges: list[Gauge], reasons: list[str]) -> None:
         ax.text(edge, bottom + 0.06, words, ha=_anchor(edge), va="top", fontsize=9)
     if reasons:
         lines = textwrap.wrap(" ".join(reasons), 50, max_lines=6 if gauges else 12)
-        ax.text(0, len(gauges) + 0.15, style.text("\n".join(lines)), va="top", fontsize=9, color="#555555")
+        ax.text(0, len(gauges) + 0.15, style.text("\n".join(lines)), va="top", fontsize=9, color=_QUIET)
 
 
 def _positions(gauge: Gauge) -> tuple[float, float]:

@@ -18,6 +18,11 @@ def text(label: object) -> str:
     return str(label).replace("$", r"\$")
 
 
+def breakdown(error: Exception) -> str:
+    """Why a run stopped, for a reader who sees a figure and no exception."""
+    return f"{str(error).removesuffix(' The run so far is in .partial.')} The figure shows the run so far."
+
+
 def symbol(name: object) -> str:
     """A name as it is printed: `beta` is β, `Lambda` is Λ, `d1` is d₁ and `mu_c` is μ_c."""
     match = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|(_\w+))?", str(name))

@@ -25,6 +25,7 @@ STYLESHEET = """<style>
 .fepi-panel .widget-html-content, .fepi-bench .widget-html-content { line-height: 1.4; }
 .fepi-bench textarea, .fepi-bench input[type=text] { font-family: var(--jp-code-font-family, monospace); }
 .fepi-bench .widget-tab-contents { padding: 6px !important; }
+.fepi-typeset { font-size: 12px; overflow-x: auto; }
 .fepi-section td, .fepi-section th { padding: 1px 8px; }
 .fepi-meaning { font-size: 12px; color: var(--jp-ui-font-color2, #666); margin: 2px 2px -4px; }
 .fepi-meaning .widget-html-content { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
@@ -43,6 +44,16 @@ def text_box(*classes: str, value: str = "") -> widgets.HTML:
     for name in classes:
         box.add_class(name)
     return box
+
+
+def problem(cause: object) -> str:
+    """What is wrong, as HTML."""
+    return f"<div class='fepi-problem'>{escape(cause)}</div>"
+
+
+def note(words: object) -> str:
+    """A warning or a remark, as HTML."""
+    return f"<div class='fepi-note'>{escape(words)}</div>"
 
 
 def button(label: str, tooltip: str, action: Any) -> widgets.Button:
@@ -202,8 +213,7 @@ class LivePanel(Panel, widgets.VBox):
             f"<span class='fepi-number'>{escape(label)}: <b>{escape(style.number(value))}</b></span> "
             for label, value in answer.numbers.items()
         )
-        said = [("problem", answer.problem), *(("note", note) for note in answer.notes)]
-        self._words.value = "".join(f"<div class='fepi-{kind}'>{escape(x)}</div>" for kind, x in said if x)
+        self._words.value = problem(answer.problem) * bool(answer.problem) + "".join(map(note, answer.notes))
         self._show_code()
         self._moving = True
         matching = [k for k, p in self._subject.presets.items() if {**self._start, **p} == self._values]

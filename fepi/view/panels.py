@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 
 from fepi.errors import FepiWarning, InputError, SimulationError, suggestion
 from fepi.files import atomic_path
-from fepi.view import png, recipe, style
+from fepi.view import labels, png, recipe, style
 from fepi.view.controls import Control, settle
 from fepi.view.dispatch import plot
 
@@ -169,7 +169,7 @@ class Panel:
             try:
                 answer = self._subject.answer(values)
             except SimulationError as error:
-                answer = Answer(plot(error.partial), problem=str(error), run=error.partial)
+                answer = Answer(plot(error.partial), problem=labels.breakdown(error), run=error.partial)
         said = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
         answer.notes = list(dict.fromkeys(said + answer.notes))
         return answer

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -17,7 +18,7 @@ import fepi
 from fepi.errors import InputError, SimulationError, suggestion
 from fepi.files import atomic_path
 from fepi.model import Model
-from fepi.view import style
+from fepi.view import labels, style
 from fepi.view.controls import round_up
 from fepi.view.dispatch import plot
 from fepi.view.start import duration, starting_state
@@ -40,6 +41,13 @@ class Section:
             r._repr_html_() if hasattr(r, "_repr_html_") else f"<p>{escape(r)}</p>" for r in self.results
         )
         return "".join([*results, *(f"<p>{escape(sentence)}</p>" for sentence in self.words)])
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        display({"text/html": self.html(), "text/plain": "<Section of a survey>"}, raw=True)
+        if self.figure is not None:
+            display(self.figure)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,10 +114,8 @@ class Survey:
 
         display(self.model)
         for title in SECTIONS:
-            section = self.section(title)
-            display({"text/html": f"<h4>{title}</h4>{section.html()}", "text/plain": title}, raw=True)
-            if section.figure is not None:
-                display(section.figure)
+            display({"text/html": f"<h4>{title}</h4>", "text/plain": title}, raw=True)
+            display(self.section(title))
 
 
 def survey(
@@ -162,6 +168,8 @@ def _critical_delay(case: Survey) -> Section:
             found = fepi.critical_delay(case.model, case.space, delay=name)
         except InputError as error:
             section.words.append(f"This does not apply to {name}. {error}")
+            with contextlib.suppress(InputError):  # if the cause is not the space, it has just been given
+                section.words.append(f"For one place alone: {fepi.critical_delay(case.model, delay=name)}")
         else:
             section.results.append(found)
             delays[name] = found.delay
@@ -217,7 +225,7 @@ def _simulation(case: Survey) -> Section:
     try:
         run = fepi.simulate(case.model, case.initial, case.t_end, **options)
     except SimulationError as error:
-        words = [f"{error} The figure shows the run so far."]
+        words = [labels.breakdown(error)]
         return Section(words, [], plot(error.partial), error.partial, {"pattern": "blow-up"})
     pattern = str(fepi.classify(run))
     return Section(

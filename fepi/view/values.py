@@ -57,9 +57,13 @@ def _plain(value: Any) -> Any:
 
 def _shown(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key}: {_shown(item)}" for key, item in value.items())
+        return ", ".join(f"{key}: {_inner(item)}" for key, item in value.items())
     if hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple):
-        return f"[{', '.join(_shown(item) for item in value)}]"
+        return f"[{', '.join(map(_inner, value))}]"
     return number(value, 5)
+
+
+def _inner(value: Any) -> str:
+    return f"({_shown(value)})" if isinstance(value, Mapping) else _shown(value)

@@ -10,7 +10,8 @@ import pytest
 
 import fepi
 from fepi.view import survey, workbench
-from fepi.view.forms import assignments
+from fepi.view.model_form import assignments
+from fepi.view.space_form import reading_options
 
 SIR = fepi.Model(
     "S' = mu - beta*S*I - mu*S\nI' = beta*S*I - (gamma + mu)*I",
@@ -54,7 +55,7 @@ def test_a_survey_finds_the_known_answers_and_says_what_does_not_apply():
     [
         (fepi.Model("x' = 1 + x^2"), "blow-up"),
         (fepi.Model("x' = 2 - x + sin(t)"), "uniform oscillation"),
-        (fepi.Model("S' = -S*I\nI' = S*I - I/2\nR' = I/2", infected=["I"]), "steady"),
+        (fepi.Model("S' = -S*I\nI' = S*I - I/2\nR' = I/2", infected=["I"]), "stationary pattern"),
         (SIR.with_parameters(beta=[0.5, 0.9]), "stationary pattern"),
     ],
 )
@@ -106,6 +107,60 @@ def test_files_are_uploaded_and_networks_generated():
     for kind in ("random", "small world", "scale-free", "ring"):
         bench.space_form.kind.value = kind
         assert bench.panel.run.sizes["node"] == 50
+
+
+def test_moved_sliders_outlive_a_new_network_and_are_saved():
+    bench = workbench(SIR, t_end=20, parameter="gamma")
+    bench.panel.set(beta=0.9, gamma=0.1)
+    bench.space_form.kind.value = "ring"
+    bench.model_form.fields["Parameters"].value = "beta = 0.6, gamma = 0.3, mu = 0.1"
+    assert bench.model == SIR.with_parameters(beta=0.9, gamma=0.3)
+    assert (bench.survey.t_end, bench.survey.parameter) == (20, "gamma")
+    for name in ("model.toml", "model-2.toml"):
+        bench.children[3].children[0].click()
+        assert fepi.Model.load(name) == bench.model
+
+
+def test_options_and_populations_settle_how_a_file_is_read():
+    bench = workbench(SIR, t_end=20)
+    form = bench.space_form
+    upload(form.upload, "flows.csv", b"from,to,cars,bikes\na,b,10,4\nb,a,30,2\n")
+    assert "weight=" in form.message.value
+    form.options.value = "weight=bikes"
+    upload(form.populations, "people.csv", b"node,population\na,100\nb,10\n")
+    assert bench.space.weights.toarray().tolist() == [[0, 0.04], [0.2, 0]]
+    upload(form.upload, "other.csv", b"from,to,bikes\nc,d,1\n")
+    assert bench.space.nodes == ("c", "d")
+
+
+def test_initial_values_by_node_outlive_an_edit():
+    start = {"S": 1, "I": {1: 0.1}}
+    bench = workbench(SIR, fepi.Network(nx.path_graph(2)), initial=start, t_end=20)
+    bench.model_form.fields["Initial values"].value = "S = 2"
+    assert bench.panel.run.isel(time=0).to_array().values.tolist() == [[2, 2], [0, 0.1]]
+
+
+def test_without_a_reader_the_workbench_keeps_what_it_was_given(monkeypatch):
+    monkeypatch.setenv("FEPI_STILL", "1")
+    bench = workbench(SIR, t_end=20)
+    assert (bench.model, bench.space, bench.survey.t_end) == (SIR, None, 20)
+    assert set(bench._repr_mimebundle_()[0]) == {"image/png", "text/plain"}
+
+
+def test_reading_options_are_typed_as_the_messages_name_them():
+    typed = """source=0, target = Work place; decimal=",", weight='2020', directed=false, outflow=0.5"""
+    assert reading_options(typed) == {
+        "source": 0,
+        "target": "Work place",
+        "decimal": ",",
+        "weight": "2020",
+        "directed": False,
+        "outflow": 0.5,
+    }
+    with pytest.raises(fepi.InputError, match="'weight'"):
+        reading_options("wieght=n")
+    with pytest.raises(fepi.InputError, match="cannot read 'directed'"):
+        reading_options("directed")
 
 
 def test_fields_are_read_as_people_type_them():
