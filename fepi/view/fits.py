@@ -86,7 +86,7 @@ def _prediction(
         ax.legend(lines, labels)
     ax.set_ylabel("value" if shared else name)
     if log:
-        ax.set_yscale("symlog", linthresh=data[data > 0].min() if (data > 0).any() else 1, linscale=0.3)
+        ax.set_yscale("symlog", linthresh=min([1, *data[data > 0]]), linscale=0.3)
         ax.yaxis.set_major_formatter("{x:g}")
 
 

@@ -189,20 +189,18 @@ def test_a_run_starts_at_the_first_date_or_with_the_first_period():
     assert fepi.fit(SIR, weekly, START, {}, incidence={"I": "new"}).origin == pd.Timestamp("2024-03-18")
 
 
-@pytest.mark.filterwarnings("ignore::fepi.NegativeDensityWarning")
 def test_the_history_is_used():
     model = fepi.Model("x' = a*x(t - 2)", {"a": 1})
-    data = pd.DataFrame({"x": [0.5 * (t**2 / 2 - 2 * t) for t in (1, 2)]}, [1, 2])
-    found = fepi.fit(model, data, {"x": 0}, {"a": (0, 3)}, history=lambda t: {"x": t}, **QUICK)
+    data = pd.DataFrame({"x": [0.5 * (2 * t - t**2 / 2) for t in (1, 2)]}, [1, 2])
+    found = fepi.fit(model, data, {"x": 0}, {"a": (0, 3)}, history=lambda t: {"x": -t}, **QUICK)
     assert found.parameters["a"] == pytest.approx(0.5)
 
 
-@pytest.mark.filterwarnings("ignore::fepi.NegativeDensityWarning")
 def test_more_starts_leave_a_false_valley_and_a_seed_repeats():
     wave, times = fepi.Model("x' = w*cos(w*t)", {"w": 0.6}), np.linspace(0.3, 10, 25)
-    data = pd.DataFrame({"x": np.sin(3 * times)}, times)
+    data = pd.DataFrame({"x": 2 + np.sin(3 * times)}, times)
     alone, many, again = (
-        fepi.fit(wave, data, {"x": 0}, {"w": (0.5, 5)}, starts=starts, intervals=False)
+        fepi.fit(wave, data, {"x": 2}, {"w": (0.5, 5)}, starts=starts, intervals=False)
         for starts in (1, 4, 4)
     )
     assert alone.sum_of_squares > 10
@@ -229,10 +227,10 @@ def test_trials_that_blow_up_are_recorded_and_the_fit_goes_on():
 
 def test_trials_that_the_model_refuses_or_cannot_show_are_failures_too():
     model = fepi.Model("x' = -x(t - (a - 1))", {"a": 1.1})
-    data = pd.DataFrame({"y": np.sqrt([0.9, 0.8, 0.7])}, [0.1, 0.2, 1.5])
+    data = pd.DataFrame({"y": np.sqrt([0.9, 0.8, 0.06])}, [0.1, 0.2, 1.5])
     found = fepi.fit(
         model,
-        data * [[1], [1], [0.3]],
+        data,
         {"x": 1},
         {"a": (0, 3)},
         observe={"y": "sqrt(x)"},

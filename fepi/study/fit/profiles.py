@@ -9,7 +9,7 @@ import numpy as np
 from fepi.study.fit.search import Search, Trial
 
 _TOLERANCE = 2e-3  # on the square root of the rise in cost, which is about 2 at the end of an interval
-_MOST_POINTS = 40
+_MOST_POINTS = 60
 _MOST_RESTARTS = 5
 
 
@@ -82,10 +82,10 @@ class _Walk:
                 self.trials.append(trial)
             if abs(excess) < _TOLERANCE:
                 return trial, True
-            if excess > 0 and close:
+            if excess > 0 and close and (trial.cost == np.inf or abs(step) < 1e-6):
                 return inner, trial.cost < np.inf
             if excess > 0:
-                outer, stride = trial, abs(step) if outer is None else stride
+                outer, stride = trial, abs(step) if outer is None or close else stride
                 continue
             moved = trial.point[j] - inner.point[j]
             tangent = (trial.point - inner.point) / moved if moved else tangent

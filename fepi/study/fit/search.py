@@ -117,8 +117,8 @@ class Search:
                 first,
                 lambda x: self.slopes(point(x), start.spread, axes, precise),
                 bounds=(1, 2),
-                ftol=1e-11 if precise else 1e-4 / len(start.mean),
-                xtol=1e-9,
+                ftol=1e-3 * (self.predictor.rtol if precise else 1 / len(start.mean)),
+                xtol=0.1 * self.predictor.rtol,
                 gtol=1e-12,
                 max_nfev=30 + 10 * len(axes),
             )
