@@ -10,9 +10,11 @@ import sys
 import time
 import urllib.error
 import urllib.request
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
 import pytest
 
 CHROMIUM_FLAGS = [
@@ -25,6 +27,8 @@ CHROMIUM_FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 LAPTOP = {"width": 1366, "height": 768}
+PATIENCE = 180_000  # milliseconds; only a failing test waits this long
+OPEN = "jupyterapp.shell.currentWidget"
 
 
 @dataclass
@@ -32,11 +36,14 @@ class Server:
     url: str
     token: str
     folder: Path
+    pid: int
 
     def ask(self, path, method="GET", token=True):
         headers = {"Authorization": f"token {self.token}"} if token else {}
         request = urllib.request.Request(f"{self.url}/{path}", headers=headers, method=method)
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60) as reply:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+            request, timeout=PATIENCE / 1000
+        ) as reply:
             return json.loads(reply.read() or "null")
 
 
@@ -61,7 +68,7 @@ def browser():
 
 @pytest.fixture(scope="session")
 def server(browser, tmp_path_factory):
-    """`fepi lab` in an empty folder, blind to the settings of whoever runs the tests."""
+    """`fepi lab` in an empty folder and on one core, blind to the settings of whoever runs the tests."""
     home, folder = tmp_path_factory.mktemp("jupyter"), tmp_path_factory.mktemp("course")
     notices = home / "settings/@jupyterlab/apputils-extension/notification.jupyterlab-settings"
     notices.parent.mkdir(parents=True)
@@ -93,17 +100,21 @@ def server(browser, tmp_path_factory):
     log = home / "server.log"
     with log.open("w") as output:
         process = subprocess.Popen(command, env=environment, stdout=output, stderr=output, cwd=folder)
-    lab = Server(f"http://127.0.0.1:{port}", environment["JUPYTER_TOKEN"], folder)
+    lab = Server(f"http://127.0.0.1:{port}", environment["JUPYTER_TOKEN"], folder, process.pid)
     try:
+        if hasattr(os, "sched_setaffinity"):  # its kernels inherit the one core
+            cores = sorted(os.sched_getaffinity(0))
+            worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+            os.sched_setaffinity(process.pid, {cores[worker % len(cores)]})
         wait_until_up(lab, process, log)
         yield lab
     finally:
         process.terminate()
-        process.wait(60)
+        process.wait(PATIENCE / 1000)
 
 
 def wait_until_up(lab, process, log):
-    deadline = time.monotonic() + 180
+    deadline = time.monotonic() + PATIENCE / 1000
     while process.poll() is None and time.monotonic() < deadline:
         try:
             return lab.ask("api/status")
@@ -112,23 +123,71 @@ def wait_until_up(lab, process, log):
     pytest.fail(f"JupyterLab did not start:\n{log.read_text()}")
 
 
-@pytest.fixture
-def page(browser, server):
-    """A laptop's window. Afterwards its kernels end, and it must have asked nothing of any other host."""
-    context = browser.new_context(viewport=LAPTOP)
-    context.set_default_timeout(120_000)
-    requests = []
-    context.on("request", lambda request: requests.append(request.url))
-    yield context.new_page()
-    context.close()
-    for session in server.ask("api/sessions"):
-        server.ask(f"api/sessions/{session['id']}", "DELETE")
-    assert [url for url in requests if url.startswith("http") and not url.startswith(server.url)] == []
+class Notebook:
+    """A notebook in a laptop's window, after Run All Cells. `cells` are as they would be saved."""
+
+    def __init__(self, page, server, name, pictures):
+        self.page, self.server, self.name, self._pictures = page, server, Path(name).stem, pictures
+        page.goto(f"{server.url}/lab/workspaces/{self.name}/tree/{name}?token={server.token}")
+        page.wait_for_function(
+            f"() => window.jupyterapp && {OPEN}?.sessionContext?.session?.kernel?.status == 'idle'",
+            polling=250,
+        )
+        self.kernel = page.evaluate(f"() => {OPEN}.sessionContext.session.kernel.id")
+        page.evaluate(
+            "() => { jupyterapp.commands.execute('notebook:run-all-cells').finally(() => window.done = 1) }"
+        )
+        page.wait_for_function("() => window.done", timeout=6 * PATIENCE, polling=500)
+        self.cells = page.evaluate(f"() => {OPEN}.model.toJSON().cells")
+
+    def cell(self, index):
+        """Scroll to a cell: JupyterLab draws only those near the screen."""
+        self.page.evaluate(f"i => {OPEN}.content.scrollToItem(i)", index)
+        self.page.evaluate(f"i => {{ {OPEN}.content.widgets[i].node.dataset.index = i }}", index)
+        return self.page.locator(f'.jp-Cell[data-index="{index}"]')
+
+    def screenshot(self, label):
+        """Keep a picture, if FEPI_SCREENSHOTS names a folder for them."""
+        if self._pictures:
+            self.page.screenshot(path=Path(self._pictures, f"{self.name}-{label}.png"))
+
+    def peak_megabytes(self):
+        """The most memory that the kernel has held. Only Linux keeps that figure; elsewhere, the present."""
+        for process in psutil.Process(self.server.pid).children():
+            with suppress(psutil.Error):
+                if self.kernel in str(process.cmdline()):
+                    if sys.platform != "linux":
+                        return process.memory_info().rss / 2**20
+                    status = Path(f"/proc/{process.pid}/status").read_text()
+                    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+        pytest.fail("The kernel has died.")
 
 
-@pytest.fixture
-def screenshots(tmp_path):
-    """Where the pictures go: the folder FEPI_SCREENSHOTS, if that is set."""
-    folder = Path(os.environ.get("FEPI_SCREENSHOTS", tmp_path))
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+@pytest.fixture(scope="session")
+def run_notebook(browser, server):
+    """Open and run a notebook. Afterwards its kernel ends, and it must have asked nothing of another host."""
+
+    @contextmanager
+    def opened(name):
+        requests = []
+        try:
+            with browser.new_context(viewport=LAPTOP) as context:
+                context.set_default_timeout(PATIENCE)
+                context.on("request", lambda request: requests.append(request.url))
+                yield Notebook(context.new_page(), server, name, os.environ.get("FEPI_SCREENSHOTS"))
+        finally:
+            for session in server.ask("api/sessions"):
+                if session["path"] == name:
+                    server.ask(f"api/sessions/{session['id']}", "DELETE")
+        assert [url for url in requests if url.startswith("http") and not url.startswith(server.url)] == []
+
+    return opened
+
+
+@pytest.fixture(scope="session")
+def expect(browser):
+    """Playwright's assertions, which wait for as long as a loaded machine may need."""
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=PATIENCE)
+    return expect
