@@ -68,6 +68,11 @@ def _new_cases(totals: pd.DataFrame) -> pd.DataFrame:
     return totals - totals.ffill().shift().fillna(0)
 
 
+def _filled(new: pd.DataFrame, totals: pd.DataFrame) -> pd.DataFrame:
+    """The WHO leaves its zeros blank, and the totals tell them. A file may begin with earlier cases."""
+    return new.fillna(totals.diff()).fillna(totals.where(totals == 0))
+
+
 def _dates_run_across(table: Table, header: int) -> bool:
     days = [j for j, name in enumerate(table.row(header)) if could_be_date(name)]
     return bool(days) and table.select(slice(header + 1, None)).share(days[0], is_date) < 0.5
@@ -136,7 +141,7 @@ def _long(
 
     counts, name = by_region(column), key(table.names[column])
     if name == "newcases" and (totals := table.first_named(["cumulativecases"])) is not None:
-        counts = counts.fillna(_new_cases(by_region(totals)))  # the WHO now leaves its zeros blank
+        counts = _filled(counts, by_region(totals))
     if cumulative is None and name.startswith(("cum", "total", "confirmed")):
         return counts, True
     if cumulative is None and not name.startswith(_NEW) and len(counts) > 10:

@@ -27,6 +27,11 @@ def read_matrix(table: Table, *, certain: bool) -> Reading | None:
     if certain or not (konect or named_ends(body.row(0)) or (declared is not None and width < 4)):
         labels, columns = None, list(body.columns)
         if rows == width + 1 and (certain or width > 3 or body.heads_numbers(0)):
+            if not certain and _is_row_of_weights(body.row(0)) and _all_numeric(body, columns):
+                raise InputError(
+                    f"It has {rows} rows of {width} numbers. As a matrix it lacks a column, unless row "
+                    f'{body.lines[0]} holds the labels: then say layout="matrix". Or say layout="edges".'
+                )
             labels, body = body.row(0), body.select(slice(1, None))
         elif rows == width - 1 and body.share(0) < 0.5:
             labels, columns = body.column(0).tolist(), columns[1:]
@@ -47,6 +52,12 @@ def read_matrix(table: Table, *, certain: bool) -> Reading | None:
 def _all_numeric(table: Table, columns: list[int]) -> bool:
     sample = columns[:: 1 + len(columns) // 20]
     return all(table.share(j, lambda text: not is_number(text)) < 0.5 for j in sample)
+
+
+def _is_row_of_weights(row: list[str]) -> bool:
+    """Numbers that label nodes are whole, and rise."""
+    is_numbering = all(map(str.isdecimal, row)) and (np.diff([float(text) for text in row]) > 0).all()
+    return all(is_number(text) for text in row if text) and not is_numbering
 
 
 def _is_small_matrix(table: Table) -> bool:

@@ -19,9 +19,9 @@ def read_matrix_market(text: str) -> Reading:
     """A Matrix Market file, also with the single % that some collections begin with."""
     from scipy.io import mminfo, mmread
 
-    data = (
-        re.sub(r"^\s*%+\s*MatrixMarket", "%%MatrixMarket", text, flags=re.IGNORECASE).rstrip() + "\n"
-    ).encode()
+    plain = text if text.isascii() else re.sub(r"[^\S\n]", " ", text)  # no-break spaces, from a web page
+    plain = re.sub(r"^\s*%+\s*MatrixMarket", "%%MatrixMarket", plain, flags=re.IGNORECASE)
+    data = (plain.rstrip() + "\n").encode()
     try:
         rows, columns, entries, *_ = mminfo(io.BytesIO(data))
         check_limit(max(rows, columns), MAX_NODES, "nodes")

@@ -178,7 +178,7 @@ class Table:
         """The rows under a header, named by it, without a row of units or repeats of the header."""
         names, body = self.row(header), self.select(slice(header + 1, None))
         body = body.select((body.codes != self.codes[header]).any(axis=1))
-        if len(body) and all(re.fullmatch(r"|-|\(.*\)|\[.*\]", text) for text in body.row(0)):
+        if len(body) and all(re.fullmatch(r"|[-%#$€£]|\(.*\)|\[.*\]", text) for text in body.row(0)):
             body = body.select(slice(1, None))
         if not len(body):
             raise InputError(f"It has a header ({listing(names)}) but no rows below it.")

@@ -33,6 +33,12 @@ def test_who_blanks_are_filled_from_the_totals(write):
     assert read_cases(write(f"{head}\n{rows}"), count="Cumulative_cases")["Chad"].tolist() == [2, 0]
 
 
+def test_a_blank_first_day_does_not_get_all_earlier_cases(write):
+    rows = "2020-05-01,Chad,,70\n2020-05-02,Chad,,73\n2020-05-01,Mali,,0\n2020-05-02,Mali,1,1"
+    cases = read_cases(write(f"Date_reported,Country,New_cases,Cumulative_cases\n{rows}"))
+    assert cases.fillna(-1).to_dict("list") == {"Chad": [-1, 3], "Mali": [0, 1]}
+
+
 @pytest.mark.parametrize(
     "content",
     [

@@ -54,6 +54,9 @@ def shown(net):
         ('*Network x\n*Vertices 3\n1 "A"\n2 "A"\n*Edgeslist\n1 2 3', "1-2 1-3"),
         ("*Vertices 2\n*Matrix\n0 2\n2 0", "1-2:2"),
         ("%MatrixMarket matrix coordinate pattern symmetric\n3 3 1\n3 1", "0-2"),
+        ("%%MatrixMarket\xa0matrix coordinate pattern symmetric\n3 3 1\n3\xa01", "0-2"),
+        ("from,to,amount\n,,$\na,b,2", "a>b:2"),
+        ("0,1,2,3\n0,2,0,0\n" + "0,0,0,0\n" * 3, "0>1:2"),
         (
             'Creator "x"\ngraph\n[\nnode [ id 1 label "é" ] node [ id 2 label "b" ]\n'
             "edge [ source 1 target 2 value 2 ] edge [ source 2 target 1 value 3 ] ]",
@@ -143,6 +146,7 @@ def test_a_likely_slip_in_a_label_is_told(write, content, warning):
         ("x,y,z\nAl,Bo,Cy\nBo,Al,Cy", "source=", {"source": "x", "target": "y"}, "Al-Bo"),
         ("person,friend\nAl,Bo\nBo,Al", "header=", {"header": True}, "Al-Bo"),
         ("1 2 5\n2 1 1\n3 1 2", "layout=", {"layout": "edges"}, "1>2:5 2>1 3>1:2"),
+        ("7,5,9,8\n0,2,0,0\n" + "0,0,0,0\n" * 3, "lacks a column", {"layout": "matrix"}, "7>5:2"),
         ("1 2\n0 1", "layout=", {"layout": "matrix"}, "0>0 0>1:2 1>1"),
     ],
 )
