@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,8 @@ from fepi.model import Model
 from fepi.space import Grid, Network
 from fepi.space.values import number
 
-_MESHES = (8, 16, 32, 64, 128, 256, 512)
+_MESHES = 2 ** np.arange(3, 13)  # intervals in one period
+_LONGEST_PAST = 256  # intervals in the longest delay, beyond the first two meshes
 _TOLERANCE = 1e-6  # between two meshes, in the growth over one period; the finer one is far better
 
 
@@ -54,7 +55,7 @@ class Floquet(ArrayResult):
         fastest = np.unravel_index(self.growth.argmax(), self.growth.shape)
         rate = self.growth[fastest] if abs(self.growth[fastest]) * self.period > 10 * _TOLERANCE else 0
         return (
-            f"Orbit of period {self.period:.6g}. Growing modes: {self._growing().sum()} of {self.growth.size}. "
+            f"Orbit of period {self.period:.6g}. Growing modes: {self._growing().sum()} of {self.size}. "
             f"The largest rate is {rate:.4g}, at ℓ = {plain(self.eigenvalues[fastest]):.6g}."
         )
 
@@ -76,7 +77,7 @@ def floquet(
     require_model(model)
     if np.any(model.orders != 1):
         raise InputError(
-            f"Floquet's theory needs integer order, and the model has order {model.orders.min():g}: with memory "
+            f"Floquet's theory needs integer order, and the model's is {model.orders.min():g}: with memory "
             "no solution is exactly periodic. Set the order to 1, or simulate the model on its space."
         )
     if period is not None and (period := number(period, "period")) <= 0:
@@ -91,11 +92,16 @@ def floquet(
 
     upper, places = distinct(values)
     mesh = functools.cache(lambda intervals: Monodromy(model, orbit, intervals))
-    growth, errors = np.transpose([_converged(mesh, plain(value), orbit.period) for value in upper])
-    if errors.max() > 1000 * _TOLERANCE:
+    meshes = _MESHES[: max(2, np.sum(_MESHES * model.delays.max(initial=0) <= _LONGEST_PAST * orbit.period))]
+    growth, errors = np.transpose(
+        [_converged(map(mesh, meshes), plain(value), orbit.period) for value in upper]
+    )
+    doubts = errors / np.maximum(1 / orbit.period, -growth)
+    if doubts[worst := doubts.argmax()] > 1000 * _TOLERANCE:
         warnings.warn(
-            f"The growth rates are only good to about {errors.max() / orbit.period:.1g}: the orbit or the "
-            "forcing is too sharp for the finest mesh.",
+            f"The growth rate at ℓ = {plain(upper[worst]):.6g} is uncertain: {growth[worst]:.4g}, give or "
+            f"take {errors[worst]:.1g} or more. The orbit or the mode is too sharp for the finest mesh, or "
+            "the delay spans too many periods.",
             FepiWarning,
             stacklevel=2,
         )
@@ -104,12 +110,12 @@ def floquet(
     return Floquet(values, growth[places], orbit.period, cycle)
 
 
-def _converged(mesh: Callable[[int], Monodromy], eigenvalue: complex, period: float) -> tuple[float, float]:
-    """The rate on ever finer meshes until two agree, and their last difference over one period."""
-    rate = mesh(_MESHES[0]).growth(eigenvalue)
-    for intervals in _MESHES[1:]:
-        coarse, rate = rate, mesh(intervals).growth(eigenvalue)
-        error = abs(rate - coarse) * period / max(1.0, -rate * period)
-        if error < _TOLERANCE:
+def _converged(meshes: Iterator[Monodromy], eigenvalue: complex, period: float) -> tuple[float, float]:
+    """The rate on ever finer meshes until two agree, and its estimated error."""
+    rate, error = next(meshes).growth(eigenvalue)
+    for mesh in meshes:
+        coarse, (rate, doubt) = rate, mesh.growth(eigenvalue)
+        error = max(abs(rate - coarse), doubt)
+        if error <= max(doubt, _TOLERANCE / period, -_TOLERANCE * rate):
             break
     return rate, error

@@ -3,18 +3,19 @@
     y' = (A(t) + ℓ·diag(d)) y + Σ B_k(t) y(t - τ_k)
 
 The period is cut into equal intervals. On each, y is the polynomial that satisfies the equation at the Radau
-points, which is stable however stiff the diffusion. The state is y at those points over the longest delay, and
-one period maps it linearly to itself.
+points, which is stable however stiff the diffusion. The state is y at those points over the longest delay,
+and one period maps it linearly to itself.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
-from scipy.sparse.linalg import LinearOperator, eigs
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 from scipy.special import roots_jacobi
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from fepi.model import Model
 
 DEGREE = 7
-LARGEST_DENSE = 150  # beyond this size of state, Arnoldi's method is quicker than all the eigenvalues
+SMALL = 150  # beyond this size of state, Arnoldi's method is quicker than all the eigenvalues
+LARGE = 1200  # beyond this, they are out of reach even where it fails
 
 
 class Monodromy:
@@ -54,32 +56,51 @@ class Monodromy:
         self._read = (m * used[:-DEGREE, None] + np.arange(m)).ravel()
         self._size = m * (DEGREE * past + 1)
         self._period = orbit.period
+        self._periods = 1 + past // intervals  # enough to renew the whole state
         # Without delay, the rate that all variables share only shifts the exponent, and exactly.
         self._shared = 0.0 if past else float(model.diffusion_rates.min())
         self._diffusion = np.diag(np.tile(model.diffusion_rates - self._shared, DEGREE))
 
-    def growth(self, eigenvalue: complex) -> float:
-        """log |largest multiplier| / period."""
+    def growth(self, eigenvalue: complex) -> tuple[float, float]:
+        """log |largest multiplier| / period, and its doubt if that multiplier could only be estimated."""
         steps = -np.linalg.solve(self._on_new - eigenvalue * self._diffusion, self._on_past)
-        if self._size <= LARGEST_DENSE:
+        log_multiplier, doubt = None, 0.0
+        if self._size > SMALL:
+            log_multiplier = self._by_arnoldi(steps)
+        if log_multiplier is None and self._size <= LARGE:
             matrix, log_size = self._advance(steps, np.eye(self._size))
-            multipliers = np.linalg.eigvals(matrix)
-        else:
-            start, _ = self._advance(steps, np.cos(np.arange(self._size) ** 2))
-            log_size = self._advance(steps, start)[1]
+            log_multiplier = log_size + math.log(np.abs(np.linalg.eigvals(matrix)).max())
+        if log_multiplier is None:
+            log_multiplier, doubt = self._by_iteration(steps)
+        return log_multiplier / self._period + self._shared * eigenvalue.real, doubt / self._period
 
-            def apply(state: np.ndarray) -> np.ndarray:
-                image, log_image = self._advance(steps, state.ravel())
-                return image * math.exp(log_image - log_size)
+    def _by_arnoldi(self, steps: np.ndarray) -> float | None:
+        """None if too many multipliers are nearly as large as the largest."""
+        span = [*steps] * self._periods
+        start, _ = self._advance(span, np.cos(np.arange(self._size) ** 2))
+        log_size = self._advance(span, start)[1]
 
-            operator = LinearOperator((self._size, self._size), apply, dtype=steps.dtype)
-            multipliers = eigs(operator, k=3, v0=start, tol=1e-10, return_eigenvectors=False)
-        return (
-            math.log(np.abs(multipliers).max()) + log_size
-        ) / self._period + self._shared * eigenvalue.real
+        def apply(state: np.ndarray) -> np.ndarray:
+            image, log_image = self._advance(span, state.ravel())
+            return image * math.exp(log_image - log_size)
 
-    def _advance(self, steps: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, float]:
-        """The state one period later, as a part of size one and the logarithm of the rest."""
+        operator = LinearOperator((self._size, self._size), apply, dtype=steps.dtype)
+        try:
+            found = eigs(operator, k=3, v0=start, ncv=30, maxiter=5, tol=1e-9, return_eigenvectors=False)
+        except ArpackNoConvergence:
+            return None
+        return (log_size + math.log(np.abs(found).max())) / self._periods
+
+    def _by_iteration(self, steps: np.ndarray) -> tuple[float, float]:
+        """The mean growth of one state late in a long run, and how much that still changes."""
+        span, state, logs = [*steps] * self._periods, np.cos(np.arange(self._size) ** 2), np.zeros(100)
+        for index in range(len(logs)):
+            state, logs[index] = self._advance(span, state)
+        early, late = logs[10:30].mean() / self._periods, logs[50:].mean() / self._periods
+        return late, abs(late - early)
+
+    def _advance(self, steps: Iterable[np.ndarray], state: np.ndarray) -> tuple[np.ndarray, float]:
+        """The state after these steps, as a part of size one and the logarithm of the rest."""
         log_size = 0.0
         for step in steps:
             state = np.concatenate([state, step @ state[self._read]])[-self._size :]

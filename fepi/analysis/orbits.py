@@ -23,8 +23,10 @@ if TYPE_CHECKING:
 
 LENGTHS = (64, 256, 1024, 4096, 16384)  # of the successive runs, in cycles
 MOST_CYCLES = 8  # in one period: a subharmonic response, or a period-doubled orbit
-SAMPLES = 1024  # in one cycle
+SAMPLES, MOST_SAMPLES = 1024, 16384  # in one cycle, at first and for a sharp peak
 CLOSED = 3e-8  # the change over one period, relative to the size of the orbit, at which it counts as closed
+NEARLY = 1e-4
+PATIENCE = 1024  # cycles, after which a run must be nearly closed or on its way
 RTOL = 1e-10
 
 
@@ -42,20 +44,20 @@ class Orbit:
 
 
 def periodic_orbit(model: Model, period: float | None, initial: Mapping[str, float] | None) -> Orbit:
-    """The orbit that attracts `initial`, or else the neighbourhood of the equilibrium with the most infected."""
+    """The orbit that attracts `initial`, or else a state near the equilibrium with the most infected."""
     forcing = forcing_period(model, period)
     if initial is None:
         initial = _near_equilibrium(model)
     cycle = forcing or period or _time_scale(model, initial)
+    samples, unrest = SAMPLES, math.inf
     for length in LENGTHS:
-        times = cycle * (length + np.arange(-2 * MOST_CYCLES * SAMPLES - SAMPLES, 1) / SAMPLES)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NegativeDensityWarning)
-            run = simulate(model, initial, times[-1], times=times, rtol=RTOL, atol=1e-30, progress=False)
-        states = np.stack([run[name].values for name in model.variables], axis=-1)
-        spline = make_interp_spline(times, states, k=5)
+        times, states = _last_cycles(model, initial, cycle, length, samples)
         size = np.abs(states).max(axis=0)
         size += 1e-6 * max(size.max(), *map(abs, initial.values()), 1e-300)
+        while samples < MOST_SAMPLES and _roughness(states / size) > CLOSED / 10:
+            samples *= 4
+            times, states = _last_cycles(model, initial, cycle, length, samples)
+        spline = make_interp_spline(times, states, k=5)
         swing = np.ptp(states, axis=0) / size
         if forcing:
             candidates = forcing * np.arange(1, MOST_CYCLES + 1)
@@ -63,20 +65,24 @@ def periodic_orbit(model: Model, period: float | None, initial: Mapping[str, flo
             if period is None:
                 raise InputError(
                     "The model settles to an equilibrium, so there is no periodic orbit to analyse. Use "
-                    "fepi.dispersion for the growth rates about it, or give initial= near a cycle if it has one."
+                    "fepi.dispersion for the growth rates about it, or give initial= near a cycle."
                 )
             return Orbit(period, times[-1] - period, spline)
         else:
             candidates = _returns(spline, times, states, int(np.argmax(swing)))
             size = size * swing.max()  # or a spiral would close once it is small
             cycle = candidates[-1] / len(candidates) if len(candidates) else 2 * cycle
+        before, unrest = unrest, swing.max()
         for candidate in candidates:
-            last = np.linspace(times[-1] - candidate, times[-1], SAMPLES)
+            last = np.linspace(times[-1] - candidate, times[-1], samples)
             gap = np.abs((spline(last) - spline(last - candidate)) / size).max()
             if gap < CLOSED * (10 if length == LENGTHS[-1] else 1):
                 return Orbit(float(candidate), times[-1] - candidate, spline)
-            if gap < 1e-4:  # this period is the right one, and a multiple of it must not win by closing first
+            unrest = min(unrest, gap if forcing else gap * swing.max())
+            if gap < NEARLY:  # this period is the right one, and a multiple must not win by closing first
                 break
+        if length >= PATIENCE and unrest > max(NEARLY, before / 2):
+            break
     raise InputError(
         f"No periodic orbit was reached by t = {times[-1]:.6g}. The motion may be chaotic or quasi-periodic, "
         "where Floquet's theory does not apply, or so near a bifurcation that it settles very slowly. "
@@ -84,32 +90,54 @@ def periodic_orbit(model: Model, period: float | None, initial: Mapping[str, flo
     )
 
 
+def _last_cycles(
+    model: Model, initial: Mapping[str, float], cycle: float, length: int, samples: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The end of a run of `length` cycles, long enough to hold the longest period twice."""
+    times = cycle * (length + np.arange(-(2 * MOST_CYCLES + 1) * samples, 1) / samples)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NegativeDensityWarning)
+        run = simulate(model, initial, times[-1], times=times, rtol=RTOL, atol=1e-30, progress=False)
+    return times, np.stack([run[name].values for name in model.variables], axis=-1)
+
+
+def _roughness(states: np.ndarray) -> float:
+    """About the error of a quintic spline through these even samples."""
+    return float(np.abs(np.diff(states, 6, axis=0)).max()) / 1000
+
+
 def forcing_period(model: Model, period: float | None = None) -> float | None:
-    """`period` or the common period of the sines and cosines of t, once checked. None if t does not matter."""
+    """`period` or that of the sines and cosines of t, once checked. None if t does not matter."""
     system = model.system
     values = dict(zip(system.symbols, map(sympy.Float, model.values), strict=True))
     rates = [rate.xreplace(values) for rate in system.rhs]
     if not any(rate.has(system.time) for rate in rates):
         return None
+    found = _common_period(rates, system.time)
+    if found and period and abs(period / found - round(period / found)) < 1e-3 * period / found:
+        period = found * round(period / found)  # it was typed to a few digits
+    if (period or found) and _repeats(model, period or found):
+        return period or found
     if period is None:
-        waves = {wave for rate in rates for wave in rate.atoms(sympy.sin, sympy.cos, sympy.tan)}
-        slopes = {sympy.diff(wave.args[0], system.time) for wave in waves}
-        frequencies = sorted(abs(float(slope)) for slope in slopes if slope.is_number and not slope.is_zero)
-        if frequencies:
-            ratios = [Fraction(frequency / frequencies[0]).limit_denominator(64) for frequency in frequencies]
-            found = 2 * math.pi / frequencies[0] * math.lcm(*(ratio.denominator for ratio in ratios))
-            if _repeats(model, found):
-                return found
         raise InputError(
             "The equations depend on t, but no period shows in them. Floquet's theory needs a periodic "
             "forcing: give its period as period=, or simulate the model."
         )
-    if not _repeats(model, period):
-        raise InputError(
-            f"The equations do not repeat after period={period:g}. Give the period of the forcing to full "
-            "precision, or leave it out to have it read from the equations."
-        )
-    return period
+    raise InputError(
+        f"The equations do not repeat after period={period:g}. Give the period of the forcing, or leave it "
+        "out to have it read from the equations."
+    )
+
+
+def _common_period(rates: list[sympy.Expr], time: sympy.Symbol) -> float:
+    """That of the sines and cosines of t, if their frequencies are in simple ratios. Zero if there are none."""
+    waves = {wave for rate in rates for wave in rate.atoms(sympy.sin, sympy.cos, sympy.tan)}
+    slopes = {sympy.diff(wave.args[0], time) for wave in waves}
+    frequencies = sorted(abs(float(slope)) for slope in slopes if slope.is_number and not slope.is_zero)
+    if not frequencies:
+        return 0.0
+    ratios = [Fraction(frequency / frequencies[0]).limit_denominator(64) for frequency in frequencies]
+    return 2 * math.pi / frequencies[0] * math.lcm(*(ratio.denominator for ratio in ratios))
 
 
 def _repeats(model: Model, period: float) -> bool:
