@@ -82,9 +82,9 @@ def nudged(model: Model, space: Network | Grid | None = None, seed: int = 0) -> 
 
 
 def discs(model: Model, grid: Grid, centres: list[tuple[float, float]], radius: float) -> dict[str, Any]:
-    """The equilibrium, plus 0.01 inside the discs, as in Figs 7b and 7c."""
-    x, y = np.meshgrid(grid.coords["x"], grid.coords["y"])
-    inside = np.any([np.hypot(x - a, y - b) < radius for a, b in centres], axis=0)
+    """The equilibrium plus 0.01 inside the discs, as in Figs 7b and 7c. The first cell is at (0, 0)."""
+    x, y = np.meshgrid(*(grid.spacing * np.arange(count) for count in reversed(grid.shape)))
+    inside = np.any([np.hypot(x - a, y - b) < radius - 1e-9 for a, b in centres], axis=0)
     return {name: value + NUDGE * inside for name, value in _rest(model)}
 
 

@@ -183,7 +183,7 @@ claims = Claims(
             "gives patterns",
             _euler_survives_on_the_grid,
             reference=False,
-            note="As stated, d2·Δt/h² is 8, and the scheme blows up within a few steps.",
+            note="As stated, d2·Δt/h² is 8, and the scheme blows up.",
         ),
         Claim("Run on the square, by a stable scheme", "Fig. 7a", PATTERN, _on_the_square, reference=PATTERN),
         Claim("Run at ⟨k⟩ = 14", "Fig. 8a", UNIFORM, lambda: _on_network(40, 0.08, 14), reference=UNIFORM),

@@ -44,7 +44,7 @@ def thresholds_by_mode(results: Mapping[str, CriticalDelay]) -> style.Figure:
 
 @style.styled
 def onsets(diagrams: Mapping[str, tuple[Bifurcations, xr.Dataset]]) -> style.Figure:
-    """Figs 2b, 2d and 2f: the endemic branch, with the `low` and `high` values of I late in simulated runs."""
+    """Figs 2b, 2d and 2f: the endemic branch, with the `low` and `high` values of I late in each run."""
     figure, axes = style.figure(1, len(diagrams), sharey=True)
     for ax, (label, (theory, swept)) in zip(axes, diagrams.items(), strict=True):
         branch = max(theory.branches, key=lambda branch: branch.states["I"].max())
@@ -92,7 +92,7 @@ def three_views(runs: Mapping[str, xr.Dataset], level: float) -> style.Figure:
         low, high = infected.min("node").values, infected.max("node").values
         right.fill_between(time, low, high, color=style.SKY, linewidth=0, label="least to most")
         right.plot(time, infected.mean("node").values, color=style.BLACK, linewidth=1, label="mean")
-        right.set(xlabel="time", ylabel="I", ylim=scale)
+        right.set(xlabel="time t", ylabel="range of I", ylim=scale)
         left.set_ylim(scale)
     left.legend(loc="lower left")
     right.legend(loc="lower left")
@@ -119,7 +119,7 @@ def floquet_test(curve: Floquet, modes: Floquet, run: xr.Dataset) -> style.Figur
     right.semilogy(time, spread, color=style.RED, linewidth=1, label="simulated")
     predicted = spread[0] * np.exp(modes.growth.max() * time)
     right.semilogy(time, predicted, "--", color=style.BLACK, linewidth=1, label="largest Floquet rate")
-    right.set(xlabel="time", ylabel=_SPREAD, ylim=(spread.min() / 2, 5 * spread.max()))
+    right.set(xlabel="time t", ylabel=_SPREAD, ylim=(spread.min() / 2, 5 * spread.max()))
     right.legend()
     return figure
 
@@ -132,7 +132,7 @@ def trends(sweeps: Sequence[xr.Dataset]) -> style.Figure:
     for ax, swept in zip(axes, sweeps, strict=True):
         (name,) = map(str, swept["spread"].dims)
         x, spread = swept[name].values, swept["spread"].values
-        ax.plot(x, spread, color=style.LIGHT)
+        ax.plot(x, spread, color=style.GREY, linewidth=0.8)
         for pattern in dict.fromkeys(swept["pattern"].values):
             marker, colour = _MARKS.get(pattern, ("x", style.GREY))
             chosen = swept["pattern"].values == pattern

@@ -1,4 +1,4 @@
-"""The paper's closed forms: a second method beside fepi's general analysis, and a way to test its formulas."""
+"""The paper's closed forms: a second method beside fepi's general analysis, and a test of its formulas."""
 
 import math
 from collections.abc import Callable
