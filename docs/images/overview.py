@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 
 import fepi
 from fepi.view import png, style
@@ -21,11 +22,24 @@ model = fepi.Model(
 towns = fepi.Network(nx.watts_strogatz_graph(60, 4, 0.03, seed=1))
 runs = {f"q = {q}": fepi.simulate(model.with_parameters(q=q), {"S": 0.99, "I": 0.01}, 300) for q in (1, 0.8)}
 spread = fepi.simulate(model, {"S": 1, "I": towns.align({30: 0.01}, "I", fill=0)}, 300, space=towns)
-chart = fepi.stability_chart(model, {"q": (0.7, 1), "tau": (0, 30)})
+orders = np.linspace(0.7, 1, 31)
+onsets = [fepi.critical_delay(model.with_parameters(q=q)).delay for q in orders]
 
-figure, (left, middle, right) = style.figure(1, 3, size=(style.WIDTH, 2.7))
-fepi.plot(runs, left, title="Delay makes waves, memory calms them")
-fepi.plot(chart, middle)
-middle.set_title("Thresholds from the equations alone", fontsize=10)
-fepi.plot(spread, right, title="An outbreak crosses a network")
-Path(__file__).with_suffix(".png").write_bytes(png.encode(png.pixels(figure)))
+
+@style.styled
+def draw() -> style.Figure:
+    figure, (left, middle, right) = style.figure(1, 3, size=(style.WIDTH, 2.7), width_ratios=(1, 0.9, 1.1))
+    fepi.plot(runs, left, title="Memory calms the waves of a delay")
+    middle.fill_between(orders, 0, onsets, color=style.STABLE_FILL)
+    middle.fill_between(orders, onsets, 30, color=style.UNSTABLE_FILL)
+    middle.plot(orders, onsets, color=style.BLACK)
+    middle.scatter([1, 0.8], [13, 13], color=style.COLORS[:2], clip_on=False, zorder=3)
+    middle.text(0.93, 23, "waves", ha="center")
+    middle.text(0.8, 5, "steady", ha="center")
+    middle.set(xlim=(0.7, 1), ylim=(0, 30), xlabel="Caputo order q", ylabel="delay τ")
+    middle.set_title("The equations give the threshold")
+    fepi.plot(spread, right, title="An outbreak crosses a network")
+    return figure
+
+
+Path(__file__).with_suffix(".png").write_bytes(png.encode(png.pixels(draw())))

@@ -57,7 +57,9 @@ def _stability(model: Model, space: Any) -> Iterator[Gauge]:
 
     state = resolve_state(model)
     infected = [state[model.variables.index(name)] for name in model.infected]
-    kind = "endemic state" if any(infected) else "disease-free state" if infected else "equilibrium"
+    kind = "endemic state" if any(infected) else "disease-free state"
+    if not infected:
+        kind = f"equilibrium with {style.symbol(model.variables[-1])} = {style.number(state[-1])}"
     gauge = functools.partial(Gauge, f"Is the {kind} stable?")
     named = [name for name in model.delay_names if name in model.parameters][:2]
     for name in named:
@@ -92,7 +94,7 @@ def draw_gauges(ax: Axes, gauges: list[Gauge], reasons: list[str]) -> None:
     for row, gauge in enumerate(gauges):
         edge, pointer = _positions(gauge)
         top, bottom = row + 0.52, row + 0.72
-        ax.text(0, row + 0.19, gauge.question, fontsize=9, color=_QUIET)
+        ax.text(0, row + 0.19, style.text(gauge.question), fontsize=9, color=_QUIET)
         sides = [(0.0, edge, gauge.below, style.STABLE_FILL), (edge, 1.0, gauge.above, style.UNSTABLE_FILL)]
         for left, right, words, colour in sides:
             ax.fill([left, right, right, left], [top, top, bottom, bottom], color=colour, linewidth=0)

@@ -129,10 +129,9 @@ class LivePanel(Panel, widgets.VBox):
             parts.append(self._cases)
         if subject.playable:
             slider = next(iter(self.inputs.values()))
-            parts.append(
-                widgets.Play(slider.index, max=len(slider.options) - 1, interval=300, show_repeat=False)
-            )
-            parts[-1].observe(lambda change: setattr(slider, "index", change["new"]), "value")
+            play = widgets.Play(slider.index, max=len(slider.options) - 1, interval=300, show_repeat=False)
+            widgets.link((slider, "index"), (play, "value"))
+            parts.append(play)
         parts += [
             button("Reset", "Back to the starting values", self.reset),
             self._toggle,

@@ -66,17 +66,15 @@ def test_changes_made_while_a_panel_is_busy_are_not_answered_one_by_one(notebook
     assert int(panel.locator(".fepi-numbers").inner_text().split()[-1]) <= 5
 
 
-def test_a_film_plays_from_its_start(notebook, expect):
+def test_a_film_rewinds_and_plays(notebook, expect):
     panel = shown(notebook, "film")
-    expect(panel.locator(".fepi-numbers")).to_contain_text("t: 3 ")
-    panel.locator(".fepi-numbers").evaluate(
-        """node => { window.seen = [];
-        const changes = {childList: true, subtree: true};
-        new MutationObserver(() => seen.push(node.innerText)).observe(node, changes) }"""
-    )
-    panel.locator(".widget-play button").first.click()
-    notebook.page.wait_for_function("() => seen.length > 1 && seen.at(-1).startsWith('t: 3 ')")
+    numbers, buttons = panel.locator(".fepi-numbers"), panel.locator(".widget-play button")
+    expect(numbers).to_contain_text("t: 3 ")
+    buttons.nth(1).click()
+    expect(numbers).to_contain_text("t: 0 ")
     notebook.screenshot("film")
+    buttons.first.click()
+    expect(numbers).to_contain_text("t: 3 ")
 
 
 def test_the_workbench_from_a_typing_error_to_an_export(notebook, expect):
