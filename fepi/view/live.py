@@ -94,7 +94,7 @@ class LivePanel(Panel, widgets.VBox):
         for name, widget in self.inputs.items():
             widget.observe(lambda change, name=name: self._moved(name, change["new"]), "value")
         self._cases = widgets.Dropdown(
-            options=[(_CUSTOM, None), *((str(label), label) for label in subject.presets)],
+            options=[(str(label), index) for index, label in enumerate([_CUSTOM, *subject.presets])],
             layout={"width": "auto", "max_width": "22em"},
         )
         self._cases.observe(self._chosen, "value")
@@ -165,8 +165,8 @@ class LivePanel(Panel, widgets.VBox):
             self._current()
 
     def _chosen(self, change: Any) -> None:
-        if not self._moving and change["new"] is not None:
-            self.reset(change["new"])
+        if not self._moving and change["new"]:
+            self.reset(list(self._subject.presets)[change["new"] - 1])
 
     def _when_settled(self, ticket: int) -> None:
         if ticket == self._ticket:
@@ -215,9 +215,10 @@ class LivePanel(Panel, widgets.VBox):
         self._words.value = problem(answer.problem) * bool(answer.problem) + "".join(map(note, answer.notes))
         self._show_code()
         self._moving = True
-        matching = [k for k, p in self._subject.presets.items() if {**self._start, **p} == self._values]
+        presets = enumerate(self._subject.presets.values(), 1)
+        matching = [index for index, preset in presets if {**self._start, **preset} == self._values]
         if self._cases.value not in matching:
-            self._cases.value = matching[0] if matching else None
+            self._cases.value = matching[0] if matching else 0
         self._moving = False
         self._status.value = ""
         self.remove_class("fepi-busy")

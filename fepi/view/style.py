@@ -89,6 +89,8 @@ class Figure(matplotlib.figure.Figure):
         for ax in self.axes:
             if 0 < len(ax.get_ylabel()) <= 2:  # turned on its side, an I reads as a dash
                 ax.yaxis.label.set(rotation=0, va="center", ha=_AWAY[ax.yaxis.get_label_position()])
+            if ax.get_ylabel() == "I":  # and without serifs, as a bar
+                ax.yaxis.label.set(family="DejaVu Serif", style="italic")
         super().draw(renderer)
 
     @styled

@@ -49,6 +49,7 @@ def test_presets_reset_code_and_a_blow_up(notebook, expect):
     panel.get_by_text("Reset").click()
     expect(panel.locator(".fepi-numbers")).to_have_text(before, use_inner_text=True)
     expect(panel.locator(".fepi-problem")).to_have_count(0)
+    expect(panel.locator("option:checked")).to_have_text("Choose a case…")
 
 
 def test_changes_made_while_a_panel_is_busy_are_not_answered_one_by_one(notebook, expect):
