@@ -1,5 +1,20 @@
-"""Wang et al., "Bifurcation and spectral entropy complexity of a fractional-order SVIRS epidemic system"."""
+"""Wang, Li and Li: an SVIRS model of Caputo order α, its backward bifurcation and its spectral entropy."""
 
-from fepi.papers.svirs.cases import example_1, initial, model
+from fepi.papers.svirs.cases import CONTROLS, ORDERS, PRESETS, example_1, initial, model
+from fepi.papers.svirs.claims import claims
+from fepi.papers.svirs.experiments import converged, entropies, onset, pece, turns
 
-__all__ = ["example_1", "initial", "model"]
+__all__ = [
+    "CONTROLS",
+    "ORDERS",
+    "PRESETS",
+    "claims",
+    "converged",
+    "entropies",
+    "example_1",
+    "initial",
+    "model",
+    "onset",
+    "pece",
+    "turns",
+]

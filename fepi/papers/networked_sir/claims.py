@@ -1,0 +1,174 @@
+"""What the paper states, beside what fepi computes."""
+
+import functools
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+import fepi
+from fepi.papers.claims import Claim, Claims
+from fepi.papers.networked_sir import theory
+from fepi.papers.networked_sir.cases import CASES, outbreak, small_world
+
+_STEP, _STEPS = 0.04, 1001
+_TIMES = np.union1d([0, 40], np.geomspace(0.01, 1000, 2000))
+_ORDERS = (1, 0.9, 0.8, 0.7)
+_E0, _E1 = "(19.9, 0, 4980.1)", "(4.15, 192.12, 19.72)"
+
+
+def _model(case: str, alpha: float = 0.99) -> Any:
+    return CASES[case].model.with_parameters(alpha=alpha)
+
+
+def _equilibrium(case: str, alpha: float = 0.99) -> dict[str, float]:
+    return dict(fepi.equilibria(_model(case, alpha))[-1].state)
+
+
+@functools.cache
+def _run(case: str, alpha: float = 0.99, networked: bool = False) -> Any:
+    space = small_world() if networked else None
+    start = outbreak(CASES[case].susceptible, space)
+    return fepi.simulate(_model(case, alpha), start, 1000, space, _TIMES, rtol=1e-6, progress=False)
+
+
+def _iterated(number: int, alpha: float, printed: str, reference: tuple[float, ...]) -> Claim:
+    def compute() -> Any:
+        case, end = f"Set {number}, not raised", _STEP * _STEPS
+        start = outbreak(CASES[case].susceptible)
+        run = fepi.simulate(_model(case, alpha), start, end, times=[end], method="euler", step=_STEP)
+        return run.to_dataarray()[:, 0]
+
+    def agrees(values: tuple[float, ...]) -> bool:
+        numbers = [Decimal(text) for text in printed.strip("()").split(",")]
+        units = [10.0 ** int(number.as_tuple().exponent) for number in numbers]
+        return bool((abs(np.array(values) - np.array(numbers, float)) < units).all())
+
+    return Claim(
+        f"Iterated state, set {number}, α = {alpha}", f"Sec. 6.{number}", printed, compute,
+        reference=reference, agrees=agrees, rtol=1e-5,
+        note="To one unit of the last digit, assuming 1001 Euler steps of 0.04 and rates not raised.",
+    )  # fmt: skip
+
+
+def _nodes_at(day: float) -> str:
+    infected = _run("Set 2, raised", networked=True)["I"].sel(time=day, method="nearest")
+    return "uneven" if infected.max() > 1.01 * infected.min() else "uniform"
+
+
+def _network_settles(case: str) -> bool:
+    """Whether every node comes within 2% of the equilibrium, as a share of its population, by day 1000."""
+    goal = np.array(list(_equilibrium(case).values()))
+    end = _run(case, networked=True).isel(time=-1).to_dataarray().values
+    return bool(abs(end.T - goal).max() < 0.02 * goal.sum())
+
+
+def _growth_of_l() -> float:
+    values = theory.lyapunov_free(_model("Set 1, raised"), _run("Set 1, raised", networked=True))
+    return float(values.max() / values[0])
+
+
+def _l1_falls() -> bool:
+    values = theory.lyapunov_endemic(_model("Set 2, raised"), _run("Set 2, raised", networked=True))
+    return bool((np.diff(values.sel(time=slice(1, 200))) < 0).all())
+
+
+def _falls_with_the_order(measure: str, *readings: str) -> bool:
+    values = [[theory.peak(_run(f"Set 1, {r}", order))[measure] for order in _ORDERS] for r in readings]
+    return bool((np.diff(values) < 0).all())
+
+
+claims = Claims(
+    paper="networked_sir",
+    citation="J. Li, A. Huang, Y. Li, H. Fan, J. Hao, H. Wang and J. Cui: Global asymptotic stability of a "
+    "networked fractional SIR model",
+    notebook="03_networked_sir",
+    figures={"1": 1, "2": 5, "3": 6, "4": 3, "5": 5, "6": 6, "7": 3, "8": 8, "9": 8},
+    entries=(
+        Claim(
+            "R0 of set 1", "Sec. 6.1", "below 1", lambda: fepi.reproduction_number(_model("Set 1, raised")),
+            reference=0.19497724, agrees=lambda value: value < 1,
+        ),
+        Claim(
+            "R0 of set 2", "Sec. 6.2", "above 1", lambda: fepi.reproduction_number(_model("Set 2, raised")),
+            reference=22.103553, agrees=lambda value: value > 1,
+        ),
+        Claim(
+            "E0, rates not raised", "Sec. 6.1", _E0, lambda: _equilibrium("Set 1, not raised"),
+            reference=(19.920319, 0, 4980.0797), atol=1e-9,
+        ),
+        Claim(
+            "E0, rates raised to 0.99", "Sec. 6.1", _E0, lambda: _equilibrium("Set 1, raised"),
+            reference=(19.328038, 0, 4572.4438), atol=1e-9,
+            note="Model (1.3) raises the rates. The printed values are those of α = 1.",
+        ),
+        Claim(
+            "E1, rates not raised", "Sec. 6.2", _E1, lambda: _equilibrium("Set 2, not raised"),
+            reference=(4.15, 192.11988, 19.729233),
+        ),
+        Claim(
+            "E1, rates raised to 0.99", "Sec. 6.2", _E1, lambda: _equilibrium("Set 2, raised"),
+            reference=(4.1219027, 180.47054, 19.234188), note="As for E0.",
+        ),
+        Claim(
+            "I* of set 2, α = 1", "Theorem 3.2", "1162.67", lambda: _equilibrium("Set 2, raised", 1)["I"],
+            reference=192.11988, otherwise="misprint",
+            note="The printed formula, evaluated. It has λν for λγ.",
+        ),
+        _iterated(1, 0.99, "(25.18, 0.94, 4847.9)", (25.180790, 0.945097, 4847.9059)),
+        _iterated(1, 1, "(19.79, 0.0795, 4853.5)", (19.793913, 0.079479, 4853.44995)),
+        _iterated(2, 0.99, "(4.16, 192.55, 18.74)", (4.162845, 192.557125, 18.741860)),
+        _iterated(2, 1, "(4.14, 192.43, 18.98)", (4.143392, 192.433651, 18.987179)),
+        Claim(
+            "State on day 1000, set 1, α = 1", "Fig. 4", "(19.79, 0.0795, 4853.5)",
+            lambda: _run("Set 1, raised", 1).isel(time=-1).to_dataarray(),
+            reference=(19.9203187, 0, 4930.2814261), rtol=1e-5, atol=1e-5, digits=4,
+            otherwise="underspecified",
+            note="No step is stated. The paper's t seems to count steps, not days.",
+        ),
+        Claim("I over the nodes on day 40", "Fig. 5", "uneven", lambda: _nodes_at(40), reference="uneven"),
+        Claim(
+            "I over the nodes on day 1000", "Fig. 5", "uneven", lambda: _nodes_at(1000),
+            reference="uniform", otherwise="underspecified",
+            note="Step, weights and diffusion rates are not stated. Unit weights and d = 0.01 are assumed.",
+        ),
+        Claim(
+            "Every node, set 1", "Theorem 5.1", "approaches E0",
+            lambda: _network_settles("Set 1, not raised"), reference=True,
+        ),
+        Claim(
+            "Every node, set 2", "Theorem 5.2", "approaches E1",
+            lambda: _network_settles("Set 2, not raised"), reference=True,
+        ),
+        Claim(
+            "Largest L(t)/L(0), set 1", "Eq. 5.3", "at most 1", _growth_of_l,
+            reference=40.17, rtol=1e-3, digits=2, agrees=lambda value: value <= 1,
+            note="The theorem assumes S + I + R ≤ 19.3, which excludes this example and E0 itself.",
+        ),
+        Claim("L1, set 2", "Eq. 5.7", "falls", _l1_falls, reference=True),
+        Claim(
+            "Peak at a lower order", "Fig. 8", "earlier",
+            lambda: _falls_with_the_order("day of peak", "raised", "not raised"), reference=True,
+        ),
+        Claim(
+            "Peak at a lower order, not raised", "Fig. 8", "lower",
+            lambda: _falls_with_the_order("peak", "not raised"), reference=True,
+        ),
+        Claim(
+            "Peak at a lower order, raised", "Fig. 8", "lower",
+            lambda: _falls_with_the_order("peak", "raised"),
+            reference=False, note="It rises, from 4023 at α = 1 to 4491 at 0.7.",
+        ),
+        Claim(
+            "Decline at a lower order", "Fig. 8", "faster",
+            lambda: any(_falls_with_the_order("day at 1%", r) for r in ("raised", "not raised")),
+            reference=False, note="1% of the peak is reached on day 16 at α = 1, and after day 330 at 0.7.",
+        ),
+        Claim(
+            "I* at α = 1 and 0.7, raised", "Fig. 9", "not the same",
+            lambda: [_equilibrium("Set 2, raised", order)["I"] for order in (1, 0.7)],
+            reference=(192.12, 26.52), rtol=2e-4, agrees=lambda values: abs(values[0] - values[1]) > 1,
+            note="If the rates are not raised, the order moves no equilibrium.",
+        ),
+    ),
+)  # fmt: skip
