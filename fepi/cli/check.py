@@ -66,7 +66,9 @@ def _row(paper: str, claim: Claim) -> dict[str, Any]:
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no infinity and no NaN."""
+    """JSON has no infinity and no NaN. As in a report, they become "inf" or "-inf", and null."""
     if isinstance(value, tuple):
         return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

@@ -2,9 +2,10 @@
 
 import base64
 import html
+import itertools
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -34,17 +35,21 @@ def render(
     linked: Collection[str],
 ) -> str:
     """The page. `given` are the parameters that the user set, and `linked` the reports that lie beside it."""
-    markdown = MarkdownWithMath(renderer=_Renderer(linked))
+    renderer = _Renderer(linked)
+    markdown = MarkdownWithMath(renderer=renderer)
     title = catalogue.title(notebook)
-    cells = []
+    cells: list[dict[str, Markup]] = []
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cells.append({"text": Markup(markdown.render(cell.source.removeprefix(f"# {title}")))})
         elif cell.cell_type == "code":
             code = Markup(highlight(cell.source, PythonLexer(), HtmlFormatter()))
-            cells.append(
-                {"code": code, "outputs": Markup("").join(_output(item, markdown) for item in cell.outputs)}
-            )
+            if (
+                cells and cells[-1].get("outputs") == ""
+            ):  # a cell that shows nothing shares the next one's fold
+                code = cells.pop()["code"] + code
+            outputs = (_output(item, markdown) for item in _joined(cell.outputs))
+            cells.append({"code": code, "outputs": Markup("").join(outputs)})
     environment = jinja2.Environment(autoescape=True)
     environment.filters["value"] = _value
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
@@ -55,6 +60,7 @@ def render(
         given=given,
         recorded=recorded,
         cells=cells,
+        sections=renderer.sections,
         made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         highlighting=Markup(HtmlFormatter().get_style_defs(".highlight")),
     )
@@ -70,16 +76,24 @@ def _value(value: Any) -> str:
     return "none" if value is None else value if isinstance(value, str) else json.dumps(value, default=str)
 
 
+def _joined(outputs: list[nbformat.NotebookNode]) -> Iterator[nbformat.NotebookNode]:
+    """Printed text arrives in pieces, cut wherever the kernel happened to flush."""
+    for stream, pieces in itertools.groupby(outputs, lambda output: output.get("name")):
+        if stream:
+            yield nbformat.v4.new_output("stream", name=stream, text="".join(piece.text for piece in pieces))
+        else:
+            yield from pieces
+
+
 def _output(output: nbformat.NotebookNode, markdown: MarkdownWithMath) -> Markup:
     data = output.get("data", {})
     for kind in IMAGES:
         if kind in data and "text/html" not in data:
             image = base64.b64encode(data[kind].encode()).decode() if "svg" in kind else data[kind].strip()
-            width = output.metadata.get(kind, {}).get("width")
+            hints = output.metadata.get(kind, {})
+            width = Markup(' width="{}"').format(hints["width"]) if "width" in hints else ""
             tag = Markup('<img alt="{}" src="data:{};base64,{}"{}>')
-            return tag.format(
-                data.get("text/plain", ""), kind, image, Markup(' width="{}"').format(width) if width else ""
-            )
+            return tag.format(hints.get("alt") or data.get("text/plain", ""), kind, image, width)
     if "text/html" in data:
         return Markup('<div class="wide">{}</div>').format(Markup(data["text/html"]))
     if text := data.get("text/markdown") or data.get("text/latex"):
@@ -93,6 +107,13 @@ class _Renderer(IPythonRenderer):
     def __init__(self, linked: Collection[str]) -> None:
         super().__init__(escape=False, exclude_anchor_links=True)
         self._linked = linked
+        self.sections: list[Markup] = []
+
+    def heading(self, text: str, level: int, **attrs: Any) -> str:
+        if level != 2:
+            return super().heading(text, level, **attrs)
+        self.sections.append(Markup(text))
+        return f'<h2 id="section-{len(self.sections)}">{text}</h2>\n'
 
     def inline_math(self, body: str) -> str:
         return _mathml(body, "inline")

@@ -45,7 +45,7 @@ def test_a_claim_that_raises_fails_and_says_why(claim, capsys):
 def test_the_json_is_strict(claim, capsys):
     claim(lambda: math.inf, reference=math.inf)
     assert main(["check", "toy", "--json"]) == 0
-    assert "Infinity" not in capsys.readouterr().out
+    assert json.loads(capsys.readouterr().out)["claims"][0]["computed"] == "inf"
 
 
 def test_a_misspelt_paper(capsys):

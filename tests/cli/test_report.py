@@ -98,3 +98,17 @@ def test_a_page_embeds_figures_and_links_only_to_reports_that_exist(course):
     alone, together = (page.render(notebook, about, {}, (), {}, linked) for linked in ((), ["other"]))
     assert 'src="data:image/png;base64,AAAA"' in alone and "<mi>τ</mi><mo>&lt;</mo>" in alone
     assert "href" not in alone and 'href="other.html"' in together
+
+
+def test_a_page_lists_its_sections_and_joins_what_belongs_together():
+    v4 = nbformat.v4
+    pieces = [v4.new_output("stream", text=text) for text in ("<b>one\n", "two\n")]
+    cells = [
+        v4.new_markdown_cell("## Your case"),
+        v4.new_code_cell("a"),
+        v4.new_code_cell("b", outputs=pieces),
+    ]
+    about = {"format": "", "notebook": "lesson", "versions": {}, "parameters": {}}
+    html = page.render(v4.new_notebook(cells=cells), about, {}, (), {}, ())
+    assert '<a href="#section-1">Your case</a>' in html and '<h2 id="section-1">Your case</h2>' in html
+    assert html.count("<details>") == 1 and "&lt;b&gt;one\ntwo" in html
