@@ -193,7 +193,7 @@ def read_edge_list(table: Table, columns: Columns, directed: bool | None) -> Rea
     column, doubt = _weight_column(table, (source, target), columns.weight, konect)
     doubts = [doubt]
     ends = table.codes[:, [source, target]]
-    is_edge = ends.all(axis=1)
+    is_edge = np.asarray(ends.all(axis=1))
     if table.separator == WHITESPACE and not konect:
         _refuse_split_labels(table)
     weights = None if column is None else _weights(table, column, is_edge)

@@ -63,7 +63,8 @@ class Graph:
                 raise InputError(
                     f"{where} has an edge at {unknown[0]!r}, which is not among the nodes. Add it."
                 )
-        tails, heads = (np.array([place[edge[end]] for edge in self.edges], dtype=int) for end in (0, 1))
+        tails = np.array([place[edge[0]] for edge in self.edges], dtype=int)
+        heads = np.array([place[edge[1]] for edge in self.edges], dtype=int)
         one_way = np.array([edge[3] for edge in self.edges], dtype=bool)
         back = ~one_way & (tails != heads)
         weights = self._weights()

@@ -162,9 +162,8 @@ def read_pajek(text: str, weight: Weight) -> Reading:
             if len(fields) < 2:
                 raise InputError(f"{where} has only one end of an edge. Add the other.")
             is_weight = len(fields) > 2 and weight is not False and fields[2] not in ("c", "l", "p", "w")
-            graph.add_edge(
-                *fields[:2], fields[2] if is_weight else None, directed=section == "*arcs", where=where
-            )
+            value = fields[2] if is_weight else None
+            graph.add_edge(fields[0], fields[1], value, directed=section == "*arcs", where=where)
         elif section in ("*arcslist", "*edgeslist"):
             for head in fields[1:]:
                 graph.add_edge(fields[0], head, None, directed=section == "*arcslist", where=where)
@@ -174,8 +173,8 @@ def read_pajek(text: str, weight: Weight) -> Reading:
                     f"{where} has {len(fields)} weights for {len(graph.names)} vertices. Give one each."
                 )
             matrix.append(fields)
-            for head, value in enumerate(fields, 1):
+            for column, value in enumerate(fields, 1):
                 if value.strip("0."):
-                    graph.add_edge(str(len(matrix)), str(head), value, directed=True, where=where)
+                    graph.add_edge(str(len(matrix)), str(column), value, directed=True, where=where)
     reading = graph.reading(directed=False)
     return Reading(reading.weights, reading.nodes) if matrix else reading

@@ -84,7 +84,7 @@ def _labelled(table: Table, certain: bool) -> Reading | None:
             shifted = j == 0 and not header[-1] and header[0] in down  # R writes no corner
             across = np.roll(header, 1) if shifted else header
             corner = table.texts[across[j]]
-            matched = [k for k in np.flatnonzero(np.isin(across, down[down > 0])) if k != j]
+            matched = [int(k) for k in np.flatnonzero(np.isin(across, down[down > 0])) if k != j]
             enough = len(set(across[matched])) >= max(2, 0.6 * min(width - 1, len(down)))
             if not enough or (not certain and (is_number(corner) or (corner and across[j] in down))):
                 continue

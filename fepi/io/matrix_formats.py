@@ -65,7 +65,7 @@ def read_matlab(data: bytes, variable: str | int | bool | None) -> Reading:
 
 
 def _is_square(value: Any) -> bool:
-    shape = getattr(value, "shape", ())
+    shape: tuple[int, ...] = getattr(value, "shape", ())
     return len(shape) == 2 and shape[0] == shape[1] > 0 and value.dtype.kind in "biufc"
 
 

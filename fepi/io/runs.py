@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = 1
-_CONTAINERS = {"tuple": tuple, "frozenset": frozenset, "dict": dict, "array": np.array}
+_CONTAINERS: dict[str, Any] = {"tuple": tuple, "frozenset": frozenset, "dict": dict, "array": np.array}
 _MOMENTS = {"datetime": datetime.datetime, "date": datetime.date}
 
 

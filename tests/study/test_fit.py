@@ -189,6 +189,11 @@ def test_a_run_starts_at_the_first_date_or_with_the_first_period():
     assert fepi.fit(SIR, weekly, START, {}, incidence={"I": "new"}).origin == pd.Timestamp("2024-03-18")
 
 
+def test_zeros_before_the_origin_are_left_out(school):
+    padded = SCHOOL.reindex(range(-5, 15)).fillna(0).drop(0)
+    assert fepi.fit(school.model, padded, START, {}).aic == pytest.approx(school.aic - 4)
+
+
 def test_the_history_is_used():
     model = fepi.Model("x' = a*x(t - 2)", {"a": 1})
     data = pd.DataFrame({"x": [0.5 * (2 * t - t**2 / 2) for t in (1, 2)]}, [1, 2])

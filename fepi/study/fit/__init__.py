@@ -151,7 +151,7 @@ def _result(
         initial=initial,
         run=predictor.run(values),
         origin=seen.origin,
-        data=seen.frame,
+        data=seen.table(seen.values),
         fitted=seen.table(best.mean),
         residuals=seen.table(likelihood.residuals(best.mean, best.spread)),
         curves=predictor.curves(values),

@@ -23,7 +23,7 @@ class Observations:
     """The columns in use, sorted by time.
 
     Row i of a column in `levels` is a value at `times[i]`. In `counts` it is what happened between
-    `since[i]` and `times[i]`. Both map columns to expressions. `values` holds the cells that are not gaps.
+    `since[i]` and `times[i]`. Both map columns to expressions. `values` holds the cells that are `known`.
     """
 
     def __init__(
@@ -38,13 +38,16 @@ class Observations:
         self.levels |= {c: c for c in frame if c in variables and c not in self.levels | self.counts}
         used = {c: _numbers(frame[c]) for c in frame if c in self.levels | self.counts}
         self.frame = pd.DataFrame(used).set_axis(_index(frame.index)).sort_index(kind="stable")
-        self.known = self.frame.notna().to_numpy()
-        self.values = self.frame.to_numpy()[self.known]
         self.origin = self._origin(origin)
         elapsed = self.frame.index - self.origin
         self.times = np.asarray(elapsed / _DAY if self.dated else elapsed, dtype=float)
         self.since = self._since() if self.counts else self.times
-        self._check_times()
+        # Zeros from before the outbreak agree with any model.
+        counted, times = self.frame.columns.isin(list(self.counts)), self.times[:, None]
+        early = (times < 0) | (counted & (times == 0))
+        self.known = self.frame.notna().to_numpy() & ~(early & (self.frame.to_numpy() == 0))
+        self.values = self.frame.to_numpy()[self.known]
+        self._check_times(early[self.known])
 
     @property
     def dated(self) -> bool:
@@ -91,16 +94,13 @@ class Observations:
         first = 2 * self.times[0] - self.times[1] if len(index) > 1 else 0.0
         return np.maximum(np.append(first, self.times[:-1]), 0.0)
 
-    def _check_times(self) -> None:
-        counted = self.frame.columns.isin(list(self.counts))
-        times = self.times[:, None]
-        early = ((times < 0) | (counted & (times == 0)))[self.known]
+    def _check_times(self, early: np.ndarray) -> None:
         if early.any():
             raise InputError(
                 f"{self.place(int(early.argmax()))} tells of the time before the run starts, at "
                 f"{moment(self.origin)}. Give an earlier origin=, or leave out such rows."
             )
-        if self.times[self.known.any(axis=1)][-1] <= 0:
+        if not self.known[self.times > 0].any():
             raise InputError("The data end where the run starts. Give later rows, or an earlier origin=.")
 
 

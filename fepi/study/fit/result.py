@@ -21,7 +21,7 @@ class Fit:
         parameters: The estimate of each name in `free`.
         intervals: Profile-likelihood intervals `(low, high)` at the confidence `level`, within the bounds.
         undetermined: The names that the data do not determine. `notes` says why, and what else to beware of.
-        aic: 2k - 2 `log_likelihood`, where k counts the free values and the spread.
+        aic: 2m - 2 `log_likelihood`, where m counts the free values and the spread.
         spread: The standard deviation for least squares; k in the variance μ + μ²/k of the negative binomial.
         model, initial, run: The model and the initial values at the estimates, and their run.
         origin: The date or time of the data at which the run starts.
