@@ -98,7 +98,8 @@ class Survey:
         turns = (left.turning > 0) != (right.turning > 0)
         if left.corner and right.corner:
             if turns:
-                self.marks[left] = ("fold", 0.0)
+                tip = max(left, right, key=lambda node: left.turning * node.y[-1])
+                self.marks[tip] = ("fold", 0.0)
             return []
         if (left.crossing > 0) != (right.crossing > 0) and (crossing := tracer.crossing(left, right)):
             found[crossing[0]] = crossing[1]

@@ -130,7 +130,7 @@ def forcing_period(model: Model, period: float | None = None) -> float | None:
 
 
 def _common_period(rates: list[sympy.Expr], time: sympy.Symbol) -> float:
-    """That of the sines and cosines of t, if their frequencies are in simple ratios. Zero if there are none."""
+    """That of the sines and cosines of t, if their rates are in simple ratios. Zero if none."""
     waves = {wave for rate in rates for wave in rate.atoms(sympy.sin, sympy.cos, sympy.tan)}
     slopes = {sympy.diff(wave.args[0], time) for wave in waves}
     frequencies = sorted(abs(float(slope)) for slope in slopes if slope.is_number and not slope.is_zero)

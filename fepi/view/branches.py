@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.interpolate import PchipInterpolator
 
 from fepi.analysis.bifurcations import BifurcationPoint, Bifurcations
 from fepi.analysis.floquet import Floquet
@@ -64,7 +64,8 @@ def draw_bifurcations(
         ax.legend(entries.values(), entries.keys())
     else:
         ax.text(0.5, 0.5, "no non-negative equilibrium", ha="center", transform=ax.transAxes)
-    ax.set(xlim=sorted(place(result.bounds)), title=style.text(title or ""))
+    reach = place(np.linspace(*result.bounds, 200))
+    ax.set(xlim=(reach.min(), reach.max()), title=style.text(title or ""))
     ax.set(
         xlabel=style.text(style.symbol(against or result.parameter)),
         ylabel=style.text(style.symbol(variable)),
@@ -78,13 +79,22 @@ def _abscissa(result: Bifurcations, against: str | None) -> Callable:
     if against != "R0":
         raise InputError(f"The diagram is drawn against {result.parameter!r} or 'R0', not {against!r}.")
 
-    @functools.cache
     def r0(value: float) -> float:
-        return reproduction_number(result.model.with_parameters(**{result.parameter: value}))
+        return float(reproduction_number(result.model.with_parameters(**{result.parameter: value})))
 
-    if r0(result.bounds[0]) == r0(result.bounds[1]):
+    # Each R0 costs a search for equilibria, so a spline is refined only where a midpoint disagrees with it.
+    thresholds = [point.value for point in result.points if point.kind == "transcritical"]
+    known = {value: r0(value) for value in (*result.bounds, *thresholds)}
+    if np.ptp([*known.values()]) <= 1e-9 * max(known.values()):
         raise InputError(f"R0 does not change with {result.parameter}, so leave out against='R0'.")
-    return np.vectorize(r0)
+    unsettled = list(itertools.pairwise(sorted(known)))
+    for _ in range(12):
+        spline = PchipInterpolator(*zip(*sorted(known.items()), strict=True))
+        halves = [(low, (low + high) / 2, high) for low, high in unsettled]
+        known |= {middle: r0(middle) for _, middle, _ in halves}
+        wrong = [half for half in halves if abs(spline(half[1]) - known[half[1]]) > 2e-3 * known[half[1]]]
+        unsettled = [pair for half in wrong for pair in itertools.pairwise(half)]
+    return spline
 
 
 def _draw_branch(ax: Axes, x: np.ndarray, y: np.ndarray, stability: np.ndarray) -> None:
