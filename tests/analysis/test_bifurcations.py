@@ -11,6 +11,8 @@ from fepi import InputError, Model, bifurcations
 from fepi.papers import delayed_sirs, forced_sir, svirs
 from fepi.papers.forced_sir import theory
 
+pytestmark = pytest.mark.filterwarnings("ignore::fepi.NegativeDensityWarning")  # x is no density
+
 SIRS = delayed_sirs.model
 SVIRS = svirs.model.with_parameters(Lambda=1, gamma=0.5, eta=0.25, mu=0.4, d=0.025)
 WRIGHT = Model("x' = -a*x(t - tau)*(1 + x)", {"a": 1, "tau": 1})
@@ -37,8 +39,7 @@ def only(result, kind=None):
 )
 def test_the_seven_hopf_points_of_the_forced_sir(name, bounds, expected):
     result = bifurcations(forced_sir.model, name, bounds)
-    closed = theory.hopf_points(forced_sir.model)
-    values = closed.get(name) or [z - 0.1 for z in closed["Z"]]
+    values = theory.hopf_points(forced_sir.model)[name]
     assert [point.value for point in result.points] == approx(values, abs=1e-10)
     for point, (frequency, lyapunov, amplitude) in zip(result.points, expected, strict=True):
         assert (point.kind, point.direction) == ("hopf", "supercritical")

@@ -1,6 +1,27 @@
 """Yang, Zheng, Shen and Guan, "Hopf bifurcation and patterns in a modified SIR model"."""
 
-from fepi.papers.forced_sir.cases import model
+from fepi.papers.forced_sir.cases import (
+    CONTROLS,
+    DIFFUSED,
+    FORCED,
+    PRESETS,
+    RANGES,
+    RUNS,
+    disturbed,
+    model,
+    period,
+)
 from fepi.papers.forced_sir.claims import claims
 
-__all__ = ["claims", "model"]
+__all__ = [
+    "CONTROLS",
+    "DIFFUSED",
+    "FORCED",
+    "PRESETS",
+    "RANGES",
+    "RUNS",
+    "claims",
+    "disturbed",
+    "model",
+    "period",
+]

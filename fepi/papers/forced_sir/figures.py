@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
 from fepi.analysis.bifurcations import Bifurcations
-from fepi.analysis.chart import StabilityChart
 from fepi.analysis.floquet import Floquet
+from fepi.papers.forced_sir import theory
+from fepi.papers.forced_sir.cases import lumped
 from fepi.view import style
 from fepi.view.dispatch import plot
 
@@ -28,6 +30,25 @@ def series(runs: Mapping[str, xr.Dataset], changes: Mapping[str, Mapping[str, fl
         ax.set(title=f"Fig. {name}: {', '.join(values)}", xlabel="t", ylabel="I")
         ax.label_outer()
     return figure
+
+
+def hopf_table(results: Mapping[str, Bifurcations]) -> pd.DataFrame:
+    """Each Hopf point as fepi finds it, beside the paper's formulas."""
+    rows = [
+        {
+            "rate": _symbol(name).split()[0],
+            "Hopf point": point.value,
+            "paper's formula": value,
+            "ω": point.frequency,
+            "Re β₁": point.speed,
+            "l₁": point.lyapunov,
+            "l₁ from β₂": theory.lyapunov(lumped.with_parameters(**{name: value})),
+            "direction": point.direction,
+        }
+        for name, result in results.items()
+        for point, value in zip(result.points, theory.hopf_points(lumped)[name], strict=True)
+    ]
+    return pd.DataFrame(rows).set_index("rate")
 
 
 @style.styled
@@ -67,16 +88,20 @@ def _legend(figure: style.Figure, *axes: Axes) -> None:
 
 
 @style.styled
-def amplitude_maps(maps: Mapping[str, tuple[xr.Dataset, StabilityChart]]) -> style.Figure:
-    """Figs 3D and 4D: the simulated amplitude, with the edge of the chart's unstable region drawn over it."""
+def amplitude_maps(maps: Mapping[str, xr.Dataset]) -> style.Figure:
+    """Figs 3D and 4D: the simulated amplitude over b2 and another rate, under the paper's Hopf curve."""
     figure, axes = style.figure(1, len(maps), size=(style.WIDTH, 3.6))
-    top = max(float((swept["high"] - swept["low"]).max()) for swept, _ in maps.values())
-    for ax, (name, (swept, chart)) in zip(axes, maps.items(), strict=True):
+    top = max(float((swept["high"] - swept["low"]).max()) for swept in maps.values())
+    for ax, (name, swept) in zip(axes, maps.items(), strict=True):
         x, y = (swept[dim] for dim in swept["high"].dims)
         amplitude = (swept["high"] - swept["low"]).values.T
         colours = ax.pcolormesh(x, y, amplitude, cmap=style.SEQUENTIAL, vmin=0, vmax=top)
-        ax.contour(*chart.values, np.transpose(chart.kind == "oscillation"), [0.5], colors="white")
         ax.set(xlabel=_symbol(x.name), ylabel=_symbol(y.name), title=f"Fig. {name}")
+        rates = np.linspace(y.min(), y.max(), 200)
+        found = (theory.hopf_points(lumped.with_parameters(**{str(y.name): rate}))["b2"] for rate in rates)
+        ax.plot(
+            [each[0] if each else np.nan for each in found], rates, color="white", scalex=False, scaley=False
+        )
     figure.colorbar(colours, ax=axes, label="amplitude of I", pad=0.02)
     return figure
 
@@ -125,7 +150,7 @@ def tests_of_stability(comparisons: Mapping[str, xr.DataArray], rates: Mapping[s
         above.contour(
             values["k2"], phase, values.transpose("t", "k2"), [0], colors=style.BLACK, linewidths=0.6
         )
-        above.set(title=f"{name}\nleast T: {float(values.min()):.3g}", ylabel="t / period")
+        above.set(title=f"Fig. {name[:2]}\nleast T: {float(values.min()):#.3g}", ylabel="t / period")
         plot(rate, below, title=f"largest: {rate.growth.max():+.4f}")
         below.set_xlabel("k²")
         above.label_outer()

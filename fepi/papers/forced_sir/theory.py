@@ -18,7 +18,7 @@ def _rates(model: Model) -> tuple[float, float, float, float]:
 
 
 def hopf_points(model: Model) -> dict[str, list[float]]:
-    """The values of b1, b2, b3 and Z = b4 + b5 at which the trace of J is zero, the others held fixed."""
+    """The values of b1, b2, b3 and b4 at which the trace of J is zero, the others held fixed."""
     b1, b2, b3, z = _rates(model)
     discriminant = z**2 - 8 * b2 * z
     sums = [z - 2 * b2 + sign * discriminant**0.5 for sign in (-1, 1)] if discriminant > 0 else []
@@ -27,7 +27,7 @@ def hopf_points(model: Model) -> dict[str, list[float]]:
         "b1": [z * (2 * b3 * each) ** 0.5 / (2 * b3) for each in sums],
         "b2": [((8 * b1**2 * b3 * z**3 + z**6) ** 0.5 - 2 * b1**2 * b3 - z**3) / (2 * z**2)],
         "b3": [each * z**2 / (2 * b1**2) for each in sums],
-        "Z": quintic[quintic.imag == 0].real.tolist(),
+        "b4": (quintic[quintic.imag == 0].real - model.parameters["b5"]).tolist(),
     }
     return {name: sorted(value for value in values if value > 0) for name, values in points.items()}
 
