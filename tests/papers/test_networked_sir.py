@@ -78,7 +78,7 @@ def test_l_along_the_network_run_agrees_with_scipy():
 
     first = np.concatenate([np.full(100, 5000), start["I"], np.zeros(100)])
     s, i, r = solve_ivp(rates, (0, 10), first, "DOP853", times, rtol=1e-10, atol=1e-16).y.reshape(3, 100, -1)
-    ours = theory.lyapunov_free(model, fepi.simulate(model, start, 10, towns, times, rtol=1e-7))
+    ours = theory.lyapunov(model, fepi.simulate(model, start, 10, towns, times, rtol=1e-7))
     assert ours.values == pytest.approx((i**2 + (s + i + r - 5000) ** 2).sum(axis=0) / 2, rel=1e-4)
 
 
@@ -86,13 +86,8 @@ def test_l_along_the_network_run_agrees_with_scipy():
 def test_l1_starts_infinite_and_then_falls(alpha):
     towns, model = paper.small_world(), paper.model.with_parameters(alpha=alpha)
     run = fepi.simulate(model, paper.outbreak(200, towns), 100, towns, np.arange(101), rtol=1e-6)
-    values = theory.lyapunov_endemic(model, run).values
+    values = theory.lyapunov(model, run).values
     assert values[0] == np.inf and (np.diff(values) < 0).all() and values[-1] > 0
-
-
-def test_l1_needs_an_endemic_state():
-    with pytest.raises(fepi.InputError, match="lyapunov_free"):
-        theory.lyapunov_endemic(paper.CASES["Set 1, raised"].model, alone("Set 1, raised", 1))
 
 
 def test_the_presets_of_the_panel_are_the_four_cases():

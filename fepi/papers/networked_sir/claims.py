@@ -64,12 +64,12 @@ def _network_settles(case: str) -> bool:
 
 
 def _growth_of_l() -> float:
-    values = theory.lyapunov_free(_model("Set 1, raised"), _run("Set 1, raised", networked=True))
+    values = theory.lyapunov(_model("Set 1, raised"), _run("Set 1, raised", networked=True))
     return float(values.max() / values[0])
 
 
 def _l1_falls() -> bool:
-    values = theory.lyapunov_endemic(_model("Set 2, raised"), _run("Set 2, raised", networked=True))
+    values = theory.lyapunov(_model("Set 2, raised"), _run("Set 2, raised", networked=True))
     return bool((np.diff(values.sel(time=slice(1, 200))) < 0).all())
 
 

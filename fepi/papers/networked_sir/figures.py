@@ -36,7 +36,7 @@ def flow_chart() -> style.Figure:
 def _arrow(ax: Axes, start: Any, end: Any, label: str, place: Any, bend: float = 0) -> None:
     look = {"arrowstyle": "-|>", "color": style.BLACK, "connectionstyle": f"arc3,rad={bend}"}
     ax.annotate("", end, start, arrowprops=look)
-    ax.text(*place, label, ha="center", va="center")
+    ax.text(place[0], place[1], label, ha="center", va="center")
 
 
 @style.styled
@@ -79,14 +79,15 @@ def snapshots(runs: Mapping[str, xr.Dataset], network: Network, days: Sequence[f
 
 
 @style.styled
-def lyapunov(*groups: Mapping[str, xr.DataArray]) -> style.Figure:
+def lyapunov(functions: Mapping[str, xr.DataArray]) -> style.Figure:
     """Each Lyapunov function along its runs, on logarithmic axes."""
-    figure, axes = style.figure(1, len(groups), squeeze=False)
-    for ax, group in zip(axes[0], groups, strict=True):
-        for label, values in group.items():
-            (line,) = ax.loglog(values["time"][1:], values[1:], label=style.text(label))
-            if np.isfinite(values[0]):
-                ax.axhline(float(values[0]), color=line.get_color(), linewidth=0.8, linestyle=":")
-            ax.set(xlabel=_DAYS, ylabel=style.symbol(values.name))
+    names = list(dict.fromkeys(values.name for values in functions.values()))
+    figure, axes = style.figure(1, len(names), squeeze=False)
+    for label, values in functions.items():
+        ax = axes[0, names.index(values.name)]
+        (line,) = ax.loglog(values["time"][1:], values[1:], label=style.text(label))
+        if np.isfinite(values[0]):
+            ax.axhline(float(values[0]), color=line.get_color(), linewidth=0.8, linestyle=":")
+        ax.set(xlabel=_DAYS, ylabel=style.symbol(values.name))
         ax.legend()
     return figure

@@ -7,26 +7,24 @@ import xarray as xr
 from scipy.special import kl_div
 
 from fepi.analysis.equilibria import equilibria
-from fepi.errors import InputError
 from fepi.model import Model
 
 
-def lyapunov_free(model: Model, run: xr.Dataset) -> xr.DataArray:
-    """L = ½ Σ I² + ½ Σ (S + I + R - N0)² over the nodes, where N0 is the population at E0 (Theorem 5.1)."""
-    total = sum(equilibria(model)[0].state.values())
-    return _over_nodes((run["I"] ** 2 + (run["S"] + run["I"] + run["R"] - total) ** 2) / 2, "L")
+def lyapunov(model: Model, run: xr.Dataset) -> xr.DataArray:
+    """The paper's function for this model along a run: L if R0 ≤ 1, and otherwise L1.
 
+        L  = ½ Σ I² + ½ Σ (S + I + R - N0)²    N0 is the population at E0 (Theorem 5.1)
+        L1 = Σ S* φ(S/S*) + I* φ(I/I*)         φ(x) = x - 1 - ln x (Theorem 5.2)
 
-def lyapunov_endemic(model: Model, run: xr.Dataset) -> xr.DataArray:
-    """L1 = Σ S* φ(S/S*) + I* φ(I/I*) with φ(x) = x - 1 - ln x (Theorem 5.2). It is infinite where I = 0."""
-    endemic = equilibria(model)[-1]
-    if not endemic.endemic:
-        raise InputError("L1 is built on the endemic equilibrium, and R0 ≤ 1 leaves none. Use lyapunov_free.")
-    return _over_nodes(kl_div(endemic.state["S"], run["S"]) + kl_div(endemic.state["I"], run["I"]), "L1")
-
-
-def _over_nodes(values: xr.DataArray, name: str) -> xr.DataArray:
-    return values.sum([dim for dim in values.dims if dim != "time"], skipna=False).rename(name)
+    The sums are over the nodes. L1 is infinite while some node has I = 0.
+    """
+    goal = equilibria(model)[-1]
+    if goal.endemic:
+        name, terms = "L1", kl_div(goal.state["S"], run["S"]) + kl_div(goal.state["I"], run["I"])
+    else:
+        excess = run["S"] + run["I"] + run["R"] - sum(goal.state.values())
+        name, terms = "L", (run["I"] ** 2 + excess**2) / 2
+    return terms.sum([dim for dim in terms.dims if dim != "time"], skipna=False).rename(name)
 
 
 def peak(run: xr.Dataset) -> dict[str, float]:

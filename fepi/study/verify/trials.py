@@ -122,8 +122,7 @@ def output_times(model: Model, t_end: float, space: Any, step: float | None) -> 
     """Times for all the runs, an odd number of steps apart so that no sawtooth hides between them."""
     t_end = positive(t_end, "t_end")
     count = int(np.clip(3e6 // _unknowns(model, space), 40, 4000))
-    steps = 0 if step is None else t_end / positive(step, "step")
-    if steps < 40:
+    if step is None or (steps := t_end / positive(step, "step")) < 40:
         return np.linspace(0, t_end, count + 1)
     stride = math.ceil(steps / count - 1e-9) | 1
     return np.append(np.arange(0, steps * (1 - 1e-12), stride) * step, t_end)
