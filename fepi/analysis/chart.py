@@ -13,7 +13,15 @@ from fepi.analysis.checks import parameter_range, require_model
 from fepi.analysis.equilibria import is_endemic
 from fepi.analysis.following import states_along
 from fepi.analysis.linearisation import Linearisation, linearise
-from fepi.analysis.modes import Space, continuum, distinct, narrow_band, spatial_modes
+from fepi.analysis.modes import (
+    Space,
+    continuum,
+    distinct,
+    narrow_band,
+    require_uniform,
+    spatial_modes,
+    thinned,
+)
 from fepi.analysis.roots import Modes
 from fepi.errors import InputError
 from fepi.model import Model
@@ -87,21 +95,15 @@ def stability_chart(
     judge, states = _Judge(space), states_along(model, models, at)
     kinds = np.array([judge(*point) for point in zip(models, states, strict=True)], dtype=object)
     chart = kinds.reshape(len(rows), -1)
-    # At its onset a band of growing modes fits between the samples of a continuum, so look again at edges.
-    unchecked = np.full(chart.shape, isinstance(space, str))
+    # At its onset a band of growing modes fits between those that were tried, so look again at the edges.
+    unchecked = np.full(chart.shape, space is not None)
     while True:
         stable = np.isin(chart, KINDS[:2])
         if not (edge := unchecked & stable & ndimage.binary_dilation(~stable)).any():
             return StabilityChart((first, second), (rows, columns), chart.astype(str), model)
         for i in np.flatnonzero(edge):
-            kinds[i] = _narrow_pattern(models[i], states[i]) or kinds[i]
+            kinds[i] = judge(models[i], states[i], closely=True)
         unchecked &= ~edge
-
-
-def _narrow_pattern(model: Model, state: np.ndarray) -> str | None:
-    linear = linearise(model, state).reduced()
-    mode = narrow_band(linear, model.diffusion_rates)
-    return None if mode is None else _instability(linear, model.diffusion_rates, mode)
 
 
 def _instability(linear: Linearisation, rates: np.ndarray, mode: complex) -> str:
@@ -125,22 +127,29 @@ class _Judge:
     def __init__(self, space: Space | str | None) -> None:
         self.space = space
         self.suspect = np.zeros(0)
+        self._spectrum: np.ndarray | None = None
 
-    def __call__(self, model: Model, state: np.ndarray) -> str:
+    def __call__(self, model: Model, state: np.ndarray, *, closely: bool = False) -> str:
         if np.isnan(state).any():
             return "no equilibrium"
-        linear = linearise(model, state).reduced()
+        linear, rates = linearise(model, state).reduced(), model.diffusion_rates
         if self.space is None:
             eigenvalues = np.zeros(1)
-        elif isinstance(self.space, str):
-            eigenvalues = continuum(linear, model.diffusion_rates)
+        elif not isinstance(self.space, str):
+            eigenvalues = self._modes(model, state, self.space, closely)
+        elif closely:
+            eigenvalues = np.array([narrow_band(linear, rates) or 0.0])
         else:
-            eigenvalues = distinct(spatial_modes(model, state, self.space))[0]
+            eigenvalues = continuum(linear, rates)
         for candidates in (eigenvalues[eigenvalues == 0], self.suspect, eigenvalues[eigenvalues != 0]):
-            mode = (
-                Modes(linear, model.diffusion_rates, candidates).first_unstable() if len(candidates) else None
-            )
+            mode = Modes(linear, rates, candidates).first_unstable() if len(candidates) else None
             if mode is not None:
                 self.suspect = candidates[[mode]] if candidates[mode] else self.suspect
-                return _instability(linear, model.diffusion_rates, candidates[mode])
+                return _instability(linear, rates, candidates[mode])
         return "disease-free" if is_endemic(model, state) is False else "stable"
+
+    def _modes(self, model: Model, state: np.ndarray, space: Space, closely: bool) -> np.ndarray:
+        require_uniform(model, state, space)
+        if self._spectrum is None:
+            self._spectrum = distinct(spatial_modes(model, state, space))[0]
+        return thinned(self._spectrum, 0.002) if closely else thinned(self._spectrum)

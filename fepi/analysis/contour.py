@@ -20,7 +20,6 @@ compiled: Any = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPT
 pasted: Any = numba.njit(inline="always", **OPTIONS)
 
 NEUTRAL = 1e-12  # an eigenvalue this small, against the fastest rate, is zero
-_MOST_STEPS = 3_000_000
 
 
 def workspace(size: int, delays: int) -> ndarray:
@@ -185,9 +184,18 @@ def newton(
 
 
 def scan(
-    line: float, q: ndarray, a: ndarray, b: ndarray, tau: ndarray, real: bool, seeds: ndarray, work: ndarray
+    line: float,
+    most: int,
+    faint: float,
+    q: ndarray,
+    a: ndarray,
+    b: ndarray,
+    tau: ndarray,
+    real: bool,
+    seeds: ndarray,
+    work: ndarray,
 ) -> tuple[int, int]:
-    """The number of roots with Re s > `line` (-1 if there are too many), and how many `seeds` were filled.
+    """The number of roots with Re s > `line` (-1 after `most` steps), and how many `seeds` were filled.
 
     Each of those is a root that Newton's method found from the line, or NaN.
 
@@ -201,7 +209,7 @@ def scan(
     for side in range(1 if real else 2):
         up = complex(0.0, 1 - 2 * side)
         s = complex(tiny if around else line, 0.0)
-        phase, slope, rate = evaluate(s, q, a, b, tau, 0.2, work)
+        phase, slope, rate = evaluate(s, q, a, b, tau, faint, work)
         wound, rising = 0.0, True
         for corner in (tiny * up, line + max(tiny, -1e-9 * line) * up, line + far * up):
             if not around and abs(corner.imag) < far:
@@ -213,9 +221,9 @@ def scan(
                 while True:
                     ahead = corner if h >= left else s + (corner - s) * (h / left)
                     h = min(h, left)
-                    new_phase, new_slope, new_rate = evaluate(ahead, q, a, b, tau, 0.2, work)
+                    new_phase, new_slope, new_rate = evaluate(ahead, q, a, b, tau, faint, work)
                     steps += 1
-                    if steps > _MOST_STEPS or new_rate != new_rate:
+                    if steps > most or new_rate != new_rate:
                         return -1, found
                     if h * new_rate <= 1.5 or h <= 4e-15 * abs(s):
                         break

@@ -110,6 +110,14 @@ def distinct(eigenvalues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return upper[first], places.reshape(eigenvalues.shape)
 
 
+def thinned(eigenvalues: np.ndarray, gap: float = 0.3) -> np.ndarray:
+    """For a first pass, real modes whose logarithms are about `gap` apart. Complex ones are all kept."""
+    if np.iscomplexobj(eigenvalues):
+        return eigenvalues
+    scale = np.sign(eigenvalues) * np.round((500 + np.log(np.abs(eigenvalues) + 1e-200)) / gap)
+    return eigenvalues[np.sort(np.unique(scale, return_index=True)[1])]
+
+
 def _ritz_values(laplacian: sparse.csr_array) -> np.ndarray:
     """A sample of a symmetric spectrum by the Lanczos recurrence, which holds three vectors.
 

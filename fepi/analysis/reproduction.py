@@ -124,7 +124,8 @@ def _terms(system: System, infected: tuple[int, ...]) -> tuple[list[_Term], Func
         for term in listed[i]
     ]
     terms = [replace(term, saturates=saturates(term)) for term in terms]
-    return terms, system.function([(term.factor * term.form).diff(x) for term in terms for x in carriers])
+    slopes = [t.factor * t.form.diff(x) if t.form.has(x) else sp.S.Zero for t in terms for x in carriers]
+    return terms, system.function(slopes)
 
 
 def _is_infection(term: _Term, slope: float, source: int, by_source: list[tuple[_Term, float]]) -> bool:

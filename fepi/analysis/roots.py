@@ -1,7 +1,7 @@
 """The roots of det(diag(s^q) - A - Σ B_k exp(-s τ_k)) = 0, on the principal sheet |arg s| < π.
 
 With one order and no delay they follow from the eigenvalues of A. Otherwise they are counted by the argument
-principle, so that no result rests on a starting guess.
+principle, so that no verdict on stability rests on a starting guess.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from fepi.native.cache import Entry
 
 NO_ROOT = complex(-math.inf, 0.0)
 _MOST_LINES = 200
+_MOST_STEPS = 3_000_000
+_CROWD = 8_000  # steps along a line left of the axis, beyond which decaying roots are sought and not counted
 
 extent, _newton, _scan = Entry(contour.extent.py_func), Entry(contour.newton.py_func), Entry(contour.scan)
 
@@ -73,9 +76,10 @@ class Modes:
     def equations(self) -> Iterator[Equation]:
         orders, delays = np.array(self.linear.orders, float), np.array(self.linear.delays, float)
         delayed = np.ascontiguousarray(self.linear.delayed, complex)
+        faint = _faint(delayed.tobytes(), len(orders))
         real = ~self.instants.imag.any(axis=(1, 2)) & (not delayed.imag.any())
         for instant, flag in zip(np.ascontiguousarray(self.instants, complex), real.tolist(), strict=True):
-            yield Equation(orders, instant, delayed, delays, flag)
+            yield Equation((orders, instant, delayed, delays), flag, faint)
 
     def counts(self) -> np.ndarray:
         """The number of unstable roots of each mode."""
@@ -139,13 +143,14 @@ class Modes:
 class Equation:
     """One characteristic equation with a delay or with mixed orders."""
 
-    def __init__(self, q: np.ndarray, a: np.ndarray, b: np.ndarray, tau: np.ndarray, real: bool) -> None:
-        self.terms, self.real = (q, a, b, tau), real
-        self.work = contour.workspace(len(q), len(tau))
+    def __init__(self, terms: tuple[np.ndarray, ...], real: bool, faint: float) -> None:
+        """`terms` are q, A, the B_k and the τ_k."""
+        self.terms, self.real, self.faint = terms, real, faint
+        self.work = contour.workspace(len(terms[0]), len(terms[3]))
         self.tiny, self.far = call(extent, *self.terms, 0.0, NEUTRAL, self.work)
 
     def count(self) -> int:
-        return _checked(call(_scan, self.tiny, *self.terms, self.real, np.empty(0, complex), self.work)[0])
+        return _checked(self._near(self.tiny, _MOST_STEPS, seeds=0)[0])
 
     def refine(self, guess: complex) -> complex | None:
         root = call(_newton, complex(guess) or complex(self.tiny), *self.terms, self.tiny, self.work)
@@ -159,8 +164,12 @@ class Equation:
         leftwards = self._leftwards()
         line = self._past(best) if self._past(best) > -self._stride() else next(leftwards)
         for _ in range(_MOST_LINES):
-            count, roots = self._near(line)
-            best = max([best, *roots], key=_real)
+            count, roots = self._near(line, _CROWD if line < 0 else _MOST_STEPS)
+            if count < 0 and line < 0 and high > self.tiny and self.count():
+                return self.leading()
+            if count < 0 and line < 0 and (best := self._climb(best)) != NO_ROOT:
+                break
+            count, best = _checked(count), max([best, *roots], key=_real)
             low, high = (line, high) if count else (low, line)
             past = self._past(best)
             if past >= high:
@@ -173,21 +182,43 @@ class Equation:
                 line = past
             elif high - low > 1e-9 * abs(high) + self.tiny:
                 line = math.sqrt(low * high) if 0 < 4 * low < high else (low + high) / 2
+            elif self._past(best := self._climb(best)) > low:
+                break
             else:
                 raise ArithmeticError(f"A root near Re s = {low:g} was counted but could not be located.")
         return best
 
+    def _climb(self, best: complex) -> complex:
+        """The rightmost root that Newton's method finds among too many to count or to tell apart.
+
+        Damping far faster than the delay lines up thousands of roots, 2π/τ apart and at nearly one rate. The
+        search joins that chain near the frequencies of A, and then jumps along it while the rate improves.
+        """
+        orders, instant, _, delays = self.terms
+        unit, frequencies = 1 / delays.max(initial=1e-300), np.linalg.eigvals(instant).imag
+        anchors = np.unique(np.append(0, np.sign(frequencies) * np.abs(frequencies) ** (1 / orders.max())))
+        nearby = np.add.outer([-1, -5, -10, -20], 1j * np.array([0.1, -2, 2, 4])).ravel()
+        guesses = np.add.outer(1j * anchors, unit * nearby).ravel()
+        jumps = 2j * np.pi * unit * np.outer([1, -1], np.unique(np.round(1.8 ** np.arange(24)))).ravel()
+        for jumped in range(_MOST_LINES):
+            found = self._tidy([root for root in map(self.refine, guesses) if root is not None])
+            before, best = best, max([best, *found], key=_real)
+            if best == NO_ROOT or (jumped and best.real <= self._past(before)):
+                break
+            guesses = best + jumps
+        return best
+
     def rightmost(self, wanted: int) -> list[complex]:
-        """At least `wanted` roots, with none missing to the right of them."""
+        """At least `wanted` roots, with none missing to the right of them. Fewer, if the next are a crowd."""
         known: list[complex] = []
 
         def visit(line: float) -> int:
-            count, roots = self._near(line)
+            count, roots = self._near(line, _MOST_STEPS)
             roots = sorted(roots, key=_real)[-4 * wanted - 16 :]
             for root in [*roots, *(r.conjugate() for r in roots if self.real)]:
                 if (np.abs(np.array(known) - root) > 1e-6 * abs(root) + self.tiny).all():
                     known.append(root)
-            return count
+            return _checked(count)
 
         def complete(low: float, high: float, above_low: int, above_high: int) -> None:
             """Halve the strip until the roots that were counted in it are known."""
@@ -205,6 +236,10 @@ class Equation:
 
         high, above, zero = self.far, 0, self._branch_point()
         for line in self._leftwards():
+            if line < 0 and self._near(line, 20 * _CROWD, seeds=0)[0] < 0:
+                if not above:
+                    return [self.leading()]
+                break
             count = visit(line)
             complete(line, high, count, above)
             high, above = line, count
@@ -212,10 +247,10 @@ class Equation:
                 break
         return [root for root in known if root.real > high and root not in zero] + zero
 
-    def _near(self, line: float) -> tuple[int, list[complex]]:
-        roots = np.empty(256, complex)
-        count, found = call(_scan, float(line), *self.terms, self.real, roots, self.work)
-        return _checked(count), self._tidy([root for root in roots[:found].tolist() if cmath.isfinite(root)])
+    def _near(self, line: float, most: int, seeds: int = 256) -> tuple[int, list[complex]]:
+        roots = np.empty(seeds, complex)
+        count, found = call(_scan, float(line), most, self.faint, *self.terms, self.real, roots, self.work)
+        return count, self._tidy([root for root in roots[:found].tolist() if cmath.isfinite(root)])
 
     def _tidy(self, roots: list[complex]) -> list[complex]:
         roots = [root if abs(root) > self.tiny else 0j for root in roots]
@@ -250,6 +285,18 @@ class Equation:
             yield line
 
 
+@lru_cache(maxsize=64)
+def _faint(delayed: bytes, size: int) -> float:
+    """The share of M(s) below which the delayed terms turn Δ by less than about a radian in all.
+
+    Each of their r independent directions with a gain below 1/2r turns it by less than 1/2r either way.
+    """
+    rows = np.frombuffer(delayed, complex).reshape(-1, size)
+    for axis in (1, 0):  # so that the units do not matter
+        rows = rows / (np.abs(rows).max(axis=axis, keepdims=True, initial=0) + 1e-300)
+    return 1 / (2 * max(1, int(np.linalg.matrix_rank(rows)) if rows.size else 1) + 1)
+
+
 def _real(root: complex) -> float:
     return root.real
 
@@ -258,6 +305,7 @@ def _checked(count: int) -> int:
     if count < 0:
         raise InputError(
             "The characteristic equation has too many roots near the imaginary axis to count: a delay is "
-            "some 100,000 times the fastest time scale of reaction or diffusion. Check the units of both."
+            "some 100,000 times the fastest time scale, which is rate^(-1/order). Check the units of the "
+            "rates and delays, or raise the order."
         )
     return count

@@ -14,12 +14,21 @@ from fepi.analysis.dispersion import plain
 from fepi.analysis.equilibria import named
 from fepi.analysis.following import Path, bisect
 from fepi.analysis.linearisation import linearise
-from fepi.analysis.modes import Space, continuum, distinct, narrow_band, require_uniform, spatial_modes
+from fepi.analysis.modes import (
+    Space,
+    continuum,
+    distinct,
+    narrow_band,
+    require_uniform,
+    spatial_modes,
+    thinned,
+)
 from fepi.analysis.roots import Modes
 from fepi.errors import InputError
 from fepi.model import Model
 
 _VALUES = 17
+_MOST_MODES = 400
 _PRECISION = 1e-11
 
 
@@ -115,14 +124,6 @@ def turing_threshold(
     )
 
 
-def _thinned(eigenvalues: np.ndarray) -> np.ndarray:
-    """For the first pass, real modes that are a third apart. Those between are tested near the threshold."""
-    if np.iscomplexobj(eigenvalues):
-        return eigenvalues
-    scale = np.sign(eigenvalues) * (2000 + np.round(np.log(np.abs(eigenvalues) + 1e-200) / 0.3))
-    return eigenvalues[np.sort(np.unique(scale, return_index=True)[1])]
-
-
 class _Search:
     """Stability along a path. It only counts roots, so neutral modes and absent roots do no harm."""
 
@@ -150,7 +151,7 @@ class _Search:
         """Neighbouring places on the path, a stable and an unstable one. `stable` is filled in on the way."""
         values = self.path.values
         for i in places:
-            stable[i] = self.modes(values[i], _thinned(self.eigenvalues(values[i]))).stable()
+            stable[i] = self.modes(values[i], thinned(self.eigenvalues(values[i]))).stable()
             if stable.get(i - 1, stable[i]) != stable[i]:
                 yield (i - 1, i) if stable[i - 1] else (i, i - 1)
         if len(places) > 1:
@@ -158,9 +159,12 @@ class _Search:
                 if stable[inner] and stable[end] and self._any_growing(values[end]) is not None:
                     yield inner, end
 
-    def growing(self, value: float) -> Any:
-        """A mode that grows fast, or None."""
+    def growing(self, value: float, rival: complex = 0) -> Any:
+        """A mode that grows fast, or None. Of many real modes, a sample and all near `rival` are tried."""
         eigenvalues = self.eigenvalues(value)
+        if len(eigenvalues) > _MOST_MODES:
+            near = eigenvalues[np.abs(eigenvalues - rival) <= 0.05 * abs(rival)]
+            eigenvalues = np.union1d(thinned(eigenvalues, 0.04), near)
         unstable = eigenvalues[self.modes(value, eigenvalues).counts() > 0]
         if len(unstable) > 8:  # the fastest of a few is as good a start
             unstable = unstable[:: len(unstable) // 8]
@@ -195,7 +199,7 @@ class _Search:
             if np.isnan(self.path(beyond)[1]).any():
                 break
             beyond += direction * 1000 * _PRECISION * abs(beyond) * (self.space is None)
-            if (other := self.growing(beyond)) is None:
+            if (other := self.growing(beyond, mode)) is None:
                 break
             value, mode = beyond, other
         if self.space is None and mode:
@@ -208,7 +212,8 @@ class _Search:
         return not np.allclose(here, there, rtol=1e-3, atol=1e-3 * np.abs(here).max())
 
     def _grows(self, value: float, mode: complex) -> bool:
-        return not np.isnan(self.path(value)[1]).any() and not self.modes(value, np.array([mode])).stable()
+        model, state = self.path(value)
+        return not np.isnan(state).any() and not Modes(linearise(model, state, mode)).stable()
 
     def _middle(self, value: float, mode: float) -> float:
         """The middle of the band of growing modes that holds `mode`."""

@@ -19,7 +19,7 @@ from fepi.analysis.equilibria import Equilibria, Equilibrium
 from fepi.analysis.following import states_along
 from fepi.analysis.linearisation import linearise
 from fepi.analysis.modes import continuum, spatial_modes
-from fepi.analysis.roots import rightmost_roots
+from fepi.analysis.roots import Modes, rightmost_roots
 from fepi.analysis.turing import TuringThreshold
 from fepi.errors import InputError
 from fepi.view import style
@@ -71,12 +71,19 @@ def draw_dispersion(
     if np.iscomplexobj(result.eigenvalues):
         return _titled(_draw_region(result, style.axes(ax, size=_PLANE)), title)
     ax = style.axes(ax)
-    curve, dotted = result, not _is_sampling(result.eigenvalues)
+    x, y, dotted = -result.eigenvalues.ravel(), _rates(result).ravel(), not _is_sampling(result.eigenvalues)
     if dotted and 1 < result.size < 1000:
-        between = np.linspace(result.eigenvalues.min(), result.eigenvalues.max(), 60)
-        curve = dispersion(result.model, np.append(between, result.eigenvalues), at=result.state)
-    order = np.argsort(-curve.eigenvalues.ravel())
-    x, y = -curve.eigenvalues.ravel()[order], _rates(curve).ravel()[order]
+        between = np.linspace(x.min(), x.max(), 40)
+        if x.min() >= 0 and x.max() > 1e3 * (
+            least := x[x > 0].min(initial=np.inf)
+        ):  # as weighted networks have
+            ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(least)))
+            between = np.geomspace(least, x.max(), 40)
+        x, y = (
+            np.append(x, between),
+            np.append(y, _rates(dispersion(result.model, -between, at=result.state))),
+        )
+    x, y = np.sort(x), y[np.argsort(x)]
     (line,) = ax.plot(x, y, label=label and style.text(label))
     if dotted:
         marker = "o" if result.size < 30 else "."
@@ -186,7 +193,7 @@ def draw_critical_delay(
     line: dict[str, Any] = {"color": style.BLACK, "linestyle": "--", "linewidth": 1}
     line["label"] = f"{name} = {style.number(present)}"
     if np.ptp(result.eigenvalues) == 0:
-        delays = np.linspace(*(scale or (reach / 20, reach)), 60)
+        delays = np.linspace(*(scale or (reach / 20, reach)), 40)
         growth = growth_by_delay(result, delays)
         growth[np.isinf(growth)] = np.nan
         ax.plot(delays, growth)
@@ -281,7 +288,7 @@ def draw_turing_threshold(
         last = 3 * result.eigenvalue.real
     else:
         last = continuum(linearise(model, state), model.diffusion_rates)[:30].min() or -1.0
-    between = np.linspace(0, last, 100)
+    between = np.linspace(0, last, 100 if Modes(linearise(model, state)).algebraic else 40)
     for value, model, state in shown:
         label = f"{style.symbol(result.parameter)} = {style.number(value)}"
         draw_dispersion(dispersion(model, between, at=state), ax, label=label)

@@ -4,6 +4,7 @@ import pytest
 from scipy.special import lambertw
 
 import fepi
+from fepi.analysis import roots
 from fepi.papers import delayed_sirs, forced_sir
 
 
@@ -43,3 +44,19 @@ def test_a_space_gives_its_own_modes():
 def test_bad_eigenvalues(eigenvalues):
     with pytest.raises(fepi.InputError, match="finite numbers"):
         fepi.dispersion(delayed_sirs.model, eigenvalues)
+
+
+@pytest.mark.parametrize("q", [1, 0.9])
+def test_the_search_among_crowded_roots_finds_what_counting_does(q, monkeypatch):
+    model, modes = delayed_sirs.model.with_parameters(q=q), [-3, -100, -300, -100 + 60j, -200 - 300j]
+    monkeypatch.setattr(roots, "_CROWD", 3_000_000)
+    counted = fepi.dispersion(model, modes).growth
+    monkeypatch.setattr(roots, "_CROWD", 0)
+    assert fepi.dispersion(model, modes).growth == pytest.approx(counted, rel=1e-5)
+
+
+def test_modes_a_million_times_faster_than_the_delay():
+    """As a network of passenger counts has them. For x' = ℓx - x(t - 1), Re s → -log|Re ℓ|."""
+    modes = np.array([-1e4, -1e6, -1e6 + 3e5j])
+    found = fepi.dispersion(fepi.Model("x' = -x(t - 1)", diffusion={"x": 1}), modes)
+    assert found.growth == pytest.approx(-np.log(-modes.real - np.log(-modes.real)), rel=1e-5)

@@ -204,3 +204,11 @@ def test_results_are_readable_and_travel():
     assert "<td>142.857</td>" in found._repr_html_()
     assert pickle.loads(pickle.dumps(found)) == found
     assert repr(fepi.equilibria(fepi.Model("x' = 1"))) == "No non-negative equilibrium."
+
+
+@pytest.mark.parametrize("order", [0.1, 0.3])
+def test_a_small_order_with_a_long_delay(order):
+    free, endemic = fepi.equilibria(delayed_sirs.model.with_parameters(q=order))
+    assert (free.stable, endemic.stable) == (False, True)
+    s = free.root.real
+    assert s**order + 0.245 == pytest.approx(0.006 * 5 / 0.035 * np.exp(-30 * s))

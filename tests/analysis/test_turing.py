@@ -99,3 +99,10 @@ def test_a_range_without_threshold_says_why(b1, bounds, reason):
 def test_questions_without_an_answer(model, name, bounds, space, message):
     with pytest.raises(fepi.InputError, match=message):
         fepi.turing_threshold(model, name, bounds, space)
+
+
+def test_a_grid_with_thousands_of_modes_gives_its_exact_threshold():
+    grid = fepi.Grid((90, 70), 0.5)
+    k2 = -grid.eigenvalues()[grid.eigenvalues() < 0]
+    found = fepi.turing_threshold(BRUSSELATOR, "b", (1, 6), grid)
+    assert found.value == pytest.approx((1 + k2 + 9 / 8 + 9 / (8 * k2)).min(), rel=1e-10)
