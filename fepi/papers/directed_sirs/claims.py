@@ -17,9 +17,9 @@ _NO_EQUILIBRIUM = "For q ≠ 1, E2 is no equilibrium on the network, so it has n
 
 
 @functools.cache
-def _run(p: float, q: float = 1.0, **values: float) -> xr.Dataset:
+def _run(p: float, q: float = 1.0, t_end: float = 3000, **values: float) -> xr.Dataset:
     case, network = model.with_parameters(**values), random_network(p, q)
-    return fepi.simulate(case, nudged(case, network), 3000, network, progress=False)
+    return fepi.simulate(case, nudged(case, network), t_end, network, progress=False)
 
 
 def _late(run: xr.Dataset) -> xr.DataArray:
@@ -218,7 +218,7 @@ claims = Claims(
             "Run at p = 0.01, q = 0.99",
             "Fig. 7b",
             _TURING,
-            lambda: fepi.classify(_run(0.01, 0.99)),
+            lambda: fepi.classify(_run(0.01, 0.99, t_end=12_000)),
             reference=STATIONARY,
             otherwise="underspecified",
             note=f"{_NO_EQUILIBRIUM} On other graphs the shifted state oscillates.",

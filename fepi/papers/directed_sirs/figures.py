@@ -76,7 +76,7 @@ def ranges(swept: xr.Dataset, threshold: float | None = None) -> style.Figure:
         ax.set(xlabel=style.symbol(name), title=label)
         ax.locator_params("x", nbins=5)
     axes[0].set_ylabel("I late in the run")
-    axes[0].legend(loc="lower left")
+    axes[0].legend(loc="lower left" if threshold is None else "center right")
     return figure
 
 

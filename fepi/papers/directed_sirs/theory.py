@@ -8,9 +8,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
+from fepi.analysis.delay import CriticalDelay
 from fepi.model import Model
 
 
@@ -81,6 +83,19 @@ def critical_delay(model: Model, eigenvalue: complex, *, as_printed: bool = Fals
     phase = -np.angle(-instant(omega) / delayed(omega))
     phase = np.abs(phase) if as_printed else np.sign(omega) * phase % (2 * np.pi)
     return float((phase / np.abs(omega)).min(initial=math.inf))
+
+
+def comparison(found: CriticalDelay) -> pd.DataFrame:
+    """For each eigenvalue, fepi's critical delay beside that of eq. 2.13, that of eq. 2.14, and H4."""
+    model, modes = found.model, found.eigenvalues.ravel()
+    columns = {
+        "fepi": found.delays.ravel(),
+        "Eq. 2.13": [critical_delay(model, mode) for mode in modes],
+        "Eq. 2.14 as printed": [critical_delay(model, mode, as_printed=True) for mode in modes],
+        "H4 holds": [h4(model, mode) for mode in modes],
+    }
+    labels = [f"{mode.real:g}" + f" {mode.imag:+g}i" * bool(mode.imag) for mode in modes]
+    return pd.DataFrame(columns, pd.Index(labels, name="ℓ"))
 
 
 def runaway(model: Model) -> float:
