@@ -60,6 +60,9 @@ class Survey:
 
     def changes_stability(self, node: Node) -> bool:
         """Whether every root of a bifurcation point is stable, but for those on the axis."""
+        if node.corner:  # roots jump there, and none need lie on the axis
+            index = self.nodes.index(node)
+            return not all(map(self.unstable_roots, self.nodes[max(index - 1, 0) : index + 2]))
         roots = self.watched(node)
         size = max(np.abs(roots).max(initial=0), np.abs(np.diagonal(node.jacobian)).max())
         return not np.any(roots.real > 1e-7 * size)

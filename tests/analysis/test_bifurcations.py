@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq
 
 import fepi
 from fepi import InputError, Model, bifurcations
@@ -80,14 +79,12 @@ def test_the_svirs_is_bistable_between_its_fold_and_its_threshold(order):
     assert endemic.states["I"].min() == 0
 
 
-@pytest.mark.parametrize(
-    ("bracket", "printed"), [((0.001, 0.005), 0.0017223389), ((0.005, 0.012), 0.0114026611)]
-)
-def test_the_direction_turns_at_the_papers_beta11_and_beta12(bracket, printed):
+@pytest.mark.parametrize("printed", [0.0017223389, 0.0114026611])
+def test_the_direction_turns_at_the_papers_beta11_and_beta12(printed):
     def a(beta1):
         return only(bifurcations(SVIRS.with_parameters(beta1=beta1), "beta", (0.01, 0.3)), "transcritical").a
 
-    assert brentq(a, *bracket, xtol=1e-11) == approx(printed, abs=1e-10)
+    assert a(printed - 1e-10) * a(printed + 1e-10) < 0
 
 
 @pytest.mark.parametrize(("tau", "order"), [(30, 0.9642114728), (40, 0.9254213876)])

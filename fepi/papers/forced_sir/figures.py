@@ -96,12 +96,10 @@ def amplitude_maps(maps: Mapping[str, xr.Dataset]) -> style.Figure:
         x, y = (swept[dim] for dim in swept["high"].dims)
         amplitude = (swept["high"] - swept["low"]).values.T
         colours = ax.pcolormesh(x, y, amplitude, cmap=style.SEQUENTIAL, vmin=0, vmax=top)
-        ax.set(xlabel=_symbol(x.name), ylabel=_symbol(y.name), title=f"Fig. {name}")
-        rates = np.linspace(y.min(), y.max(), 200)
+        ax.set(xlabel=_symbol(x.name), ylabel=_symbol(y.name), title=f"Fig. {name}", xlim=ax.get_xlim())
+        rates = np.linspace(*y.values[[0, -1]], 200)
         found = (theory.hopf_points(lumped.with_parameters(**{str(y.name): rate}))["b2"] for rate in rates)
-        ax.plot(
-            [each[0] if each else np.nan for each in found], rates, color="white", scalex=False, scaley=False
-        )
+        ax.plot([each[0] if each else np.nan for each in found], rates, color="white")
     figure.colorbar(colours, ax=axes, label="amplitude of I", pad=0.02)
     return figure
 
