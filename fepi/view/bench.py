@@ -97,7 +97,7 @@ class Workbench(widgets.VBox):
     @property
     def survey(self) -> Survey:
         """The survey of the present state."""
-        options = {
+        options: dict[str, Any] = {
             "initial": self.model_form.initial,
             "t_end": self.panel.values.get("t_end") if self.panel else self._t_end,
             "parameter": self.parameter.value,
@@ -128,8 +128,8 @@ class Workbench(widgets.VBox):
         (old,) = page.children
         self._typed, self.panel, self._surveyed = typed, None, None
         try:
-            options = {"initial": self.model_form.initial, "t_end": self._t_end, "title": _TITLE}
-            self.panel = explore(typed, self.space, **options)
+            initial = self.model_form.initial
+            self.panel = explore(typed, self.space, initial=initial, t_end=self._t_end, title=_TITLE)
             if kept := {name: value for name, value in kept.items() if name in self.panel.values}:
                 self.panel.set(**kept)
             page.children = [self.panel]

@@ -17,6 +17,7 @@ from fepi.view import gauges, labels, style
 from fepi.view.controls import Control, around, settle
 from fepi.view.dispatch import plot
 from fepi.view.panels import Answer, Panel, Subject, Values, arguments, build, check_names
+from fepi.view.population import Population
 from fepi.view.recipe import Recipe
 from fepi.view.start import duration, starting_state
 
@@ -146,13 +147,13 @@ class _Scene:
         known = self._resolve(values)
         model, space = known["model"], known["space"]
         answer = Answer()
+        initial = _call(self.initial, known) if callable(self.initial) else self.initial
         try:
-            initial = _call(self.initial, known) if callable(self.initial) else self.initial
             run = fepi.simulate(model, initial, space=space, progress=False, **self._solver(values))
         except SimulationError as error:
             run, answer.problem = error.partial, labels.breakdown(error)
         answer.run = known["run"] = run
-        self._draw(answer, known)
+        self._draw(answer, known, Population(model, initial, space))
         if not answer.problem:
             try:
                 answer.numbers["the run"] = str(fepi.classify(run))
@@ -201,7 +202,7 @@ class _Scene:
         return {"t_end": settings["t_end"], "rtol": self.rtol} if settings["method"] == "auto" else settings
 
     @style.styled
-    def _draw(self, answer: Answer, known: dict[str, Any]) -> None:
+    def _draw(self, answer: Answer, known: dict[str, Any], population: Population) -> None:
         # Fixed margins halve the time of a drawing, and keep the axes from jumping as a slider moves.
         answer.figure = figure = style.Figure(figsize=(style.WIDTH, 3.0), dpi=style.DPI)
         margin = 0.075 + 0.008 * max(_longest_label(known["run"]) - 4, 0)
@@ -212,7 +213,7 @@ class _Scene:
         plot(known["run"], left, **self.picture, **graph)
         left.set_title(left.get_title() or "What the run does", y=1)
         if self.beside is None:
-            found, reasons = gauges.predictions(known["model"], known["space"])
+            found, reasons = gauges.predictions(population)
             gauges.draw_gauges(right, found, reasons)
             answer.numbers.update(gauge.number for gauge in found)
         else:

@@ -37,7 +37,7 @@ def film(
     times = (
         run["time"].values[np.linspace(0, count - 1, min(count, _MAX_FRAMES)).round().astype(int)].tolist()
     )
-    options = {"variable": name, "scale": scale or run_scale({"": run}, [name])}
+    options: dict[str, Any] = {"variable": name, "scale": scale or run_scale({"": run}, [name])}
     if space is not None and "node" in run.dims:
         options["space"] = space
 

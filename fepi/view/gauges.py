@@ -7,15 +7,15 @@ import math
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 import fepi
+from fepi.analysis.modes import spatial_modes
 from fepi.errors import InputError
-from fepi.model import Model
 from fepi.view import style
+from fepi.view.population import Population
 
 _QUIET = "#555555"
 
@@ -33,29 +33,26 @@ class Gauge:
     number: tuple[str, float | None]
 
 
-def predictions(model: Model, space: Any) -> tuple[list[Gauge], list[str]]:
-    """The gauges that apply to the model on this space, and the reasons why others do not."""
+def predictions(population: Population) -> tuple[list[Gauge], list[str]]:
+    """The gauges that apply to the model on its space, and the reasons why others do not."""
     gauges: list[Gauge] = []
     reasons = []
     for source in (_invasion, _stability):
         try:
-            gauges.extend(source(model, space))
+            gauges.extend(source(population))
         except InputError as error:
             reasons.append(str(error))
     return gauges, list(dict.fromkeys(reasons))
 
 
-def _invasion(model: Model, space: Any) -> Iterator[Gauge]:
-    if model.infected:
-        value = float(fepi.reproduction_number(model))
+def _invasion(population: Population) -> Iterator[Gauge]:
+    if population.model.infected:
+        value = population.reproduction_number()
         yield Gauge("Can a few cases spread?", "R₀", value, 1.0, "dies out", "invades", ("R₀", value))
 
 
-def _stability(model: Model, space: Any) -> Iterator[Gauge]:
-    from fepi.analysis.equilibria import resolve_state
-    from fepi.analysis.modes import spatial_modes
-
-    state = resolve_state(model)
+def _stability(population: Population) -> Iterator[Gauge]:
+    model, space, state = population.model, population.space, population.state()
     infected = [state[model.variables.index(name)] for name in model.infected]
     kind = "endemic state" if any(infected) else "disease-free state"
     if not infected:
@@ -67,7 +64,9 @@ def _stability(model: Model, space: Any) -> Iterator[Gauge]:
         symbol = style.symbol(name)
         label = (f"critical {symbol}", critical)
         yield gauge(f"delay {symbol}", model.parameters[name], critical, "stable", "past onset", label)
-    if named:
+    if (
+        named or population.closed
+    ):  # a conserved total has a root at zero, which would pass for the leading one
         return
     modes = np.zeros(1) if space is None else np.unique(spatial_modes(model, state, space))
     order = float(model.orders[0])

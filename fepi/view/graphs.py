@@ -48,7 +48,7 @@ def draw_graph(ax: Axes, network: Any, **colouring: Any) -> PathCollection:
     ax.add_collection(LineCollection(list(ends), colors="#C8C8C8", linewidths=0.6, zorder=1))
     inches = min(ax.bbox.width, ax.bbox.height) / ax.figure.dpi
     size = np.clip(3000 / network.size, 8, 120) * (inches / 2.5) ** 1.5
-    nodes = ax.scatter(*places.T, s=size, linewidths=0, zorder=2, **colouring)
+    nodes = ax.scatter(places[:, 0], places[:, 1], s=size, linewidths=0, zorder=2, **colouring)
     if network.size <= _MAX_LABELS:
         for label, place in zip(network.nodes, places, strict=True):
             ax.annotate(style.text(label), place, (6, 6), textcoords="offset points", fontsize=8)

@@ -253,7 +253,8 @@ def panel(
 
     @style.styled
     def answer(values: Values) -> Answer:
-        result, numbers = function(**values), {}
+        result = function(**values)
+        numbers: dict[str, Any] = {}
         if type(result) is tuple and len(result) == 2 and isinstance(result[1], dict):
             result, numbers = result
         drawn = getattr(result, "figure", None)

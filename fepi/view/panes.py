@@ -74,7 +74,7 @@ def image(ax: Axes, values: xr.DataArray, scale: Scale) -> ScalarMappable:
         ax.set_ylabel("x")
         span = _edges(values["x"].values)
     ax.set_xlabel("time t")
-    period = (time[0], time[-1]) if time.size > 1 else _edges(time)
+    period: tuple[float, float] = (time[0], time[-1]) if time.size > 1 else _edges(time)
     return ax.imshow(rows, extent=(*period, *span), aspect="auto", **_colouring(scale))
 
 

@@ -71,8 +71,8 @@ class Recipe:
             return self.model(value)
         if hasattr(value, "items"):
             return "{" + ", ".join(f"{self.literal(k)}: {self.literal(v)}" for k, v in value.items()) + "}"
-        if np.iterable(value) and np.size(value) <= _MAX_LISTED:
-            return "[" + ", ".join(self.literal(item) for item in np.asarray(value, object)) + "]"
+        if np.iterable(value) and (items := np.asarray(value, object)).size <= _MAX_LISTED:
+            return "[" + ", ".join(self.literal(item) for item in items) + "]"
         return self._unnamed(value)
 
     def model(self, model: Any) -> str:

@@ -37,7 +37,11 @@ def starting_state(model: Model, space: Any = None, *, seed: int = 0) -> dict[st
 def duration(model: Model) -> float:
     """A round time that spans many of the model's slowest time scale, and of its longest delay."""
     try:
-        state = list(starting_state(model).values())
+        state = np.array(list(starting_state(model).values()))
+        if (
+            _resting_state(model) is None
+        ):  # the few first cases would add a time scale that is not the model's
+            state[_infected(model)] = 0
         with np.errstate(all="ignore"):
             rates = np.abs(np.linalg.eigvals(model.jacobians(state).sum(axis=0)))
         slowest = rates[rates > 1e-6 * rates.max()].min()

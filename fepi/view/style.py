@@ -175,7 +175,7 @@ def limits(*arrays: ArrayLike, least: float = 0.02, floor: float = 1e-3) -> tupl
 
     An automatic scale would stretch the rounding noise on a steady state into a convincing pattern.
     """
-    values = np.concatenate([np.ravel(np.asarray(array, float)) for array in arrays] or [[]])
+    values = np.concatenate([np.ravel(np.asarray(array, float)) for array in arrays] or [np.empty(0)])
     values = np.clip(values[np.isfinite(values)], -1e300, 1e300)
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     width = max(least * max(abs(low), abs(high)), floor)

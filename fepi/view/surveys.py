@@ -7,6 +7,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import fepi
+from fepi.analysis.modes import spatial_modes
 from fepi.errors import InputError, SimulationError, suggestion
 from fepi.files import atomic_path
 from fepi.model import Model
 from fepi.view import labels, style
 from fepi.view.controls import round_up
 from fepi.view.dispatch import plot
+from fepi.view.population import Population
 from fepi.view.start import duration, starting_state
 from fepi.view.values import escape
 
@@ -62,6 +65,10 @@ class Survey:
     method: str
     step: float | None
     _done: dict[str, Section] = field(default_factory=dict)
+
+    @cached_property
+    def _population(self) -> Population:
+        return Population(self.model, self.initial, self.space)
 
     @property
     def values(self) -> dict[str, Any]:
@@ -144,32 +151,33 @@ def survey(
 
 
 def _equilibria(case: Survey) -> Section:
-    found = fepi.equilibria(case.model)
+    found = case._population.equilibria()
     table = pd.DataFrame(
         [[*e.state.values(), e.stable] for e in found], columns=[*case.model.variables, "stable"]
     )
     values = [{"state": dict(e.state), "stable": e.stable} for e in found]
-    return Section(results=[found], data=table, values={"equilibria": values})
+    return Section([_SIZED] * case._population.closed, [found], data=table, values={"equilibria": values})
 
 
 def _reproduction(case: Survey) -> Section:
-    value = float(fepi.reproduction_number(case.model))
+    value = case._population.reproduction_number()
     outcome = "can invade" if value > 1 else "cannot invade"
     words = f"R₀ = {style.number(value)}, so a few cases {outcome} a population that is free of the disease."
-    return Section([words], values={"R0": value})
+    return Section([words, *[_SIZED] * case._population.closed], values={"R0": value})
 
 
 def _critical_delay(case: Survey) -> Section:
     if not case.model.delay_names:
         raise InputError("The model has no delay. To add one, write I(t - tau) for a past value of I.")
-    section, delays = Section(), {}
+    section, delays, state = Section(), {}, case._population.state()
     for name in case.model.delay_names:
         try:
-            found = fepi.critical_delay(case.model, case.space, delay=name)
+            found = fepi.critical_delay(case.model, case.space, delay=name, at=state)
         except InputError as error:
             section.words.append(f"This does not apply to {name}. {error}")
             with contextlib.suppress(InputError):  # if the cause is not the space, it has just been given
-                section.words.append(f"For one place alone: {fepi.critical_delay(case.model, delay=name)}")
+                alone = fepi.critical_delay(case.model, delay=name, at=state)
+                section.words.append(f"For one place alone: {alone}")
         else:
             section.results.append(found)
             delays[name] = found.delay
@@ -178,14 +186,11 @@ def _critical_delay(case: Survey) -> Section:
 
 
 def _dispersion(case: Survey) -> Section:
-    from fepi.analysis.equilibria import resolve_state
-    from fepi.analysis.modes import spatial_modes
-
     if not case.model.diffusion_rates.any():
         raise InputError(
             "Nothing diffuses, so every spatial mode grows alike. Give a variable a diffusion rate."
         )
-    state, words = resolve_state(case.model), []
+    state, words = case._population.state(), []
     if case.space is None:
         reach = np.abs(case.model.jacobians(state)).max() / case.model.diffusion_rates.max()
         modes = -round_up(20 * reach or 1.0) * np.linspace(0, 1, 101) ** 2
@@ -195,7 +200,7 @@ def _dispersion(case: Survey) -> Section:
         if modes.size > _MOST_MODES:
             words.append(f"These are {_MOST_MODES} of the {modes.size:,} distinct modes, evenly spread.")
             modes = modes[np.linspace(0, modes.size - 1, _MOST_MODES).round().astype(int)]
-    found = fepi.dispersion(case.model, modes)
+    found = fepi.dispersion(case.model, modes, at=state)
     roots = np.asarray(found)
     columns = {"real eigenvalue": modes.real, "imaginary eigenvalue": modes.imag}
     table = pd.DataFrame({**columns, "growth rate": roots.real, "frequency": roots.imag})
@@ -206,6 +211,12 @@ def _bifurcations(case: Survey) -> Section:
     model, name = case.model, case.parameter
     if name is None:
         raise InputError("The model has no parameter to vary.")
+    if case._population.closed:
+        raise InputError(
+            "The equilibria form a continuum, so there is no branch to follow. Leave out any variable that "
+            "only counts. In a closed population, leave out one equation, and write the total less the other "
+            "variables in the place of its variable."
+        )
     value = float(model.values[list(model.parameters).index(name)])
     reach = float(np.copysign(round_up(2 * abs(value)), value)) if value else 1.0
     bounds = (min(0.3, value), 1.0) if name in model.order.values() else tuple(sorted((reach / 100, reach)))
@@ -216,7 +227,10 @@ def _bifurcations(case: Survey) -> Section:
         for row in zip(branch.values, *branch.states.values(), branch.stable, strict=True)
     ]
     table = pd.DataFrame(rows, columns=["branch", name, *model.variables, "stable"])
-    points = [{"kind": point.kind, name: point.value, "direction": point.direction} for point in found.points]
+    points = [
+        {"kind": point.kind, "parameter": name, "value": point.value, "direction": point.direction}
+        for point in found.points
+    ]
     return Section([], [found], plot(found) if rows else None, table, {"bifurcations": points})
 
 
@@ -239,6 +253,7 @@ def _verdict(case: Survey) -> Section:
 
 
 _MOST_MODES = 500
+_SIZED = "Where the size of the population matters, it is taken from the initial values."
 _VALUES = ("equilibria", "R0", "tau_c", "growth_rate", "bifurcations", "pattern", "trustworthy")
 SECTIONS: dict[str, Callable[[Survey], Section]] = {
     "Equilibria": _equilibria,

@@ -40,7 +40,7 @@ def test_a_survey_finds_the_known_answers_and_says_what_does_not_apply():
     values = found.values
     assert (values["R0"], values["tau_c"]) == (pytest.approx(2), None)
     assert values["bifurcations"] == [
-        {"kind": "transcritical", "beta": pytest.approx(0.3), "direction": "forward"}
+        {"kind": "transcritical", "parameter": "beta", "value": pytest.approx(0.3), "direction": "forward"}
     ]
     assert (values["pattern"], values["trustworthy"]) == ("steady", True)
     assert "no delay" in found.section("Critical delay").html()
@@ -63,6 +63,21 @@ def test_a_model_outside_the_theory_still_gets_its_run(model, pattern):
     found = survey(model, fepi.Network(nx.path_graph(2)))
     assert found.values["pattern"] == pattern
     assert found.values["tau_c"] is None
+
+
+def test_a_closed_population_takes_its_size_from_the_start():
+    rates = {"beta": 0.003, "gamma": 1, "w": 0.25}
+    sirs = fepi.Model("S' = w*R - beta*S*I\nI' = beta*S*I - gamma*I\nR' = gamma*I - w*R", rates, infected="I")
+    start = {"S": 1000, "I": {0: 200}, "R": 0}
+    found = survey(sirs, fepi.Network(nx.path_graph(2)), initial=start)
+    assert found.section("R0").values["R0"] == pytest.approx(3.3)
+    endemic = found.section("Equilibria").values["equilibria"][-1]
+    assert endemic["state"]["I"] == pytest.approx((1100 - 1000 / 3) / 5)
+    assert "leave out one equation" in found.section("Bifurcations").html()
+    once = fepi.explore(sirs.with_parameters(w=0), initial={"S": 790, "I": 10, "R": 200}, t_end=20)
+    assert once.numbers["R₀"] == pytest.approx(2.4)
+    counted = fepi.Model(SIR.equations + "\nC' = beta*S*I", SIR.parameters, infected=["I"])
+    assert survey(counted, initial={"S": 5, "I": 1, "C": 0}).section("R0").values["R0"] == pytest.approx(2)
 
 
 def test_an_export_keeps_labels_as_text_and_overwrites_nothing(tmp_path):

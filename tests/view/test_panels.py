@@ -57,11 +57,11 @@ def test_a_preset_starts_from_the_start_and_may_lie_beyond_a_slider():
     board = panel(line, CONTROLS, presets={"Steep": {"slope": 12.345}})
     (menu,) = find(board, lambda w: "Steep" in str(getattr(w, "options", "")))
     board.set(points=5)
-    menu.value = "Steep"
+    menu.label = "Steep"
     assert board.values == {"slope": 12.345, "points": 3, "look": "-"}
     assert board.inputs["slope"].value == 12.345
     press(board, "Reset")
-    assert (board.inputs["slope"].value, menu.value) == (1, None)
+    assert (board.inputs["slope"].value, menu.label) == (1, "Choose a case…")
 
 
 def test_changes_that_pile_up_get_one_answer_and_show_as_busy():
