@@ -53,7 +53,7 @@ class BifurcationPoint:
     Attributes:
         frequency: ω at a Hopf point, where s = ±iω, and otherwise zero.
         direction: None where no theory gives one: at a fold, a fractional Hopf point or a degenerate point.
-        changes_stability: Whether the equilibrium is stable on one side. If not, other roots keep it unstable.
+        changes_stability: Whether the equilibrium is stable on one side. Other roots may keep it unstable.
         lyapunov: The first Lyapunov coefficient, Re(c1)/ω for an eigenvector of length one.
         speed: d(Re s)/dp at a Hopf point of integer order.
         a, b: Castillo-Chavez and Song's coefficients at a transcritical point.

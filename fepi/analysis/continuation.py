@@ -115,7 +115,7 @@ class Tracer:
         return Node(y, jacobian, np.copysign(1.0, tangent[-1]) * tangent * scale)
 
     def trace(self, first: Node) -> list[Node]:
-        """The whole curve through a node. Where it leaves the non-negative states, it ends one node outside."""
+        """The whole curve through a node. If it leaves the non-negative states, it ends one node outside."""
         forward = self._follow(first)
         if len(forward) > 1 and forward[-1].y is first.y:
             return forward
@@ -167,7 +167,7 @@ class Tracer:
         return None if turned and not pinned and self.crossing(last, new) is None else new
 
     def _round_corner(self, last: Node) -> Node | None:
-        """The first node past a corner made by abs, min or max, where no step is short enough to be smooth."""
+        """The first node past a corner of abs, min or max, where no step is short enough to be smooth."""
         reach = 1000 * SHORTEST_STEP
         beyond = self._uncorrected(last.y + reach * last.tangent)
         if beyond is None or np.allclose(beyond.jacobian, last.jacobian, rtol=1e-3, atol=0):

@@ -2,9 +2,10 @@
 
     y' = (A(t) + ℓ·diag(d)) y + Σ B_k(t) y(t - τ_k)
 
-The period is cut into equal intervals. On each, y is the polynomial that satisfies the equation at the Radau
-points, which is stable however stiff the diffusion. The state is y at those points over the longest delay,
-and one period maps it linearly to itself.
+The period is cut into intervals: equal ones if there is a delay, so that one stencil reads the past for all.
+On each, y is the polynomial that satisfies the equation at the Radau points, which is stable however stiff
+the diffusion. The state is y at those points over the longest delay, and one period maps it linearly to
+itself.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ class Monodromy:
 
         # Row i of each stencil gives a value at Radau point i from the window: the past, then this interval.
         slope = np.zeros((DEGREE, DEGREE * (past + 1) + 1))
-        slope[:, -DEGREE - 1 :] = basis.derivative(nodes[1:]) / step
+        slope[:, -DEGREE - 1 :] = basis.derivative(nodes[1:])
         stencils = np.zeros((1 + len(model.delays), *slope.shape))
         for stencil, delay in zip(stencils, [0, *model.delays], strict=True):
             for row, position in zip(stencil, past + nodes[1:] - delay / step, strict=True):
@@ -46,10 +47,13 @@ class Monodromy:
                 row[DEGREE * interval : DEGREE * (interval + 1) + 1] = basis(position - interval)
         used = np.flatnonzero(np.abs(stencils).sum(axis=(0, 1)) + np.abs(slope).sum(axis=0))
 
-        t = orbit.start + step * (np.arange(intervals)[:, None] + nodes[1:])
+        edges = orbit.start + step * np.arange(intervals + 1) if past else orbit.graded(intervals)
+        widths = np.diff(edges)[:, None]
+        t = edges[:-1, None] + widths * nodes[1:]
         lagged = np.array([orbit(t - delay) for delay in model.delays]) if len(model.delays) else None
         coupling = np.einsum("kabni,kij->niajb", model.jacobians(orbit(t), lagged, t), stencils[..., used])
-        equations = np.kron(slope[:, used], np.eye(m)) - coupling.reshape(intervals, DEGREE * m, -1)
+        slopes = np.kron(slope[:, used], np.eye(m)) / widths[..., None]
+        equations = slopes - coupling.reshape(intervals, DEGREE * m, -1)
 
         self._new = DEGREE * m
         self._on_new, self._on_past = equations[..., -self._new :], equations[..., : -self._new]

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy
 from scipy.interpolate import BSpline, make_interp_spline
-from scipy.optimize import brentq
 
 from fepi.analysis.equilibria import ContinuumError, steady_states
 from fepi.errors import InputError, NegativeDensityWarning
@@ -41,6 +40,14 @@ class Orbit:
     def __call__(self, t: np.ndarray) -> np.ndarray:
         """The states at these times, as an array (variables, *t.shape)."""
         return np.moveaxis(self.spline(self.start + (t - self.start) % self.period), -1, 0)
+
+    def graded(self, intervals: int) -> np.ndarray:
+        """The edges of a mesh over one period, which is finer where the orbit moves fast."""
+        t = self.start + self.period * np.linspace(0, 1, MOST_SAMPLES)
+        logs = np.log(np.abs(states := self.spline(t)) + 0.01 * np.abs(states).max(axis=0) + 1e-300)
+        moves = np.abs(np.diff(logs, axis=0)).max(axis=1)
+        lengths = np.append(0, np.cumsum(moves + max(moves.mean(), 1 / MOST_SAMPLES)))
+        return np.interp(np.linspace(0, lengths[-1], intervals + 1), lengths, t)
 
 
 def periodic_orbit(model: Model, period: float | None, initial: Mapping[str, float] | None) -> Orbit:
@@ -84,9 +91,9 @@ def periodic_orbit(model: Model, period: float | None, initial: Mapping[str, flo
         if length >= PATIENCE and unrest > max(NEARLY, before / 2):
             break
     raise InputError(
-        f"No periodic orbit was reached by t = {times[-1]:.6g}. The motion may be chaotic or quasi-periodic, "
-        "where Floquet's theory does not apply, or so near a bifurcation that it settles very slowly. "
-        "Look at it with fepi.simulate, and give initial= on the orbit if there is one."
+        f"No periodic orbit was reached by t = {times[-1]:.6g}. The motion may be chaotic, quasi-periodic "
+        "or unbounded, where Floquet's theory does not apply, or it may settle very slowly, near a "
+        "bifurcation. Look at it with fepi.simulate, and give initial= on the orbit if there is one."
     )
 
 
@@ -176,11 +183,11 @@ def _returns(spline: BSpline, times: np.ndarray, states: np.ndarray, index: int)
     series = states[:, index]
     level = (series.min() + series.max()) / 2
     rises = np.flatnonzero((series[:-1] < level) & (series[1:] >= level))[-MOST_CYCLES - 1 :]
-    moments = np.array(
-        [
-            brentq(lambda t: spline(t)[index] - level, times[max(i - 1, 0)], times[i + 1], xtol=1e-14)
-            for i in rises
-        ]
-    )
+    moments = times[rises]
+    for _ in range(5):  # Newton's method, kept between the two samples
+        slope = np.maximum(spline(moments, 1)[:, index], 1e-100)
+        moments = np.clip(
+            moments - (spline(moments)[:, index] - level) / slope, times[rises], times[rises + 1]
+        )
     spans = moments[-1:] - moments[-2::-1]
     return spans[spans < (times[-1] - times[0]) / 2]

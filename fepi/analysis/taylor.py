@@ -1,4 +1,4 @@
-"""The Taylor expansion of a model about a constant state, in the state, its delayed copies and one parameter."""
+"""The Taylor expansion of a model about a constant state, in the state, its past and one parameter."""
 
 from __future__ import annotations
 

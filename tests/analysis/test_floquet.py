@@ -190,6 +190,7 @@ def test_the_result_is_an_array_that_reads_well_and_travels():
         (delayed_sirs.model, 0, {}, "integer order"),
         (forced(0), 0, {}, "settles to an equilibrium"),
         (forced(2, omega=0), 0, {}, "settles to an equilibrium"),
+        (forced(0, b2=0), 0, {"period": 10 * np.pi}, "unbounded"),
         (forced(2), 0, {"period": 20}, "do not repeat"),
         (forced(2), 0, {"period": -1}, "positive"),
         (forced(2), [np.nan], {}, "finite"),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from fepi.analysis.bifurcations import Bifurcations
 from fepi.analysis.floquet import Floquet
@@ -97,7 +98,7 @@ def amplitude_maps(maps: Mapping[str, xr.Dataset]) -> style.Figure:
         amplitude = (swept["high"] - swept["low"]).values.T
         colours = ax.pcolormesh(x, y, amplitude, cmap=style.SEQUENTIAL, vmin=0, vmax=top)
         ax.set(xlabel=_symbol(x.name), ylabel=_symbol(y.name), title=f"Fig. {name}", xlim=ax.get_xlim())
-        rates = np.linspace(*y.values[[0, -1]], 200)
+        rates = np.linspace(y.values[0], y.values[-1], 200)
         found = (theory.hopf_points(lumped.with_parameters(**{str(y.name): rate}))["b2"] for rate in rates)
         ax.plot([each[0] if each else np.nan for each in found], rates, color="white")
     figure.colorbar(colours, ax=axes, label="amplitude of I", pad=0.02)
@@ -160,7 +161,7 @@ def tests_of_stability(comparisons: Mapping[str, xr.DataArray], rates: Mapping[s
     return figure
 
 
-def snapshots(runs: Mapping[str, xr.Dataset]) -> style.Figure:
+def snapshots(runs: Mapping[str, xr.Dataset]) -> Figure:
     """Figs 5B to 8D: each run at its greatest contrast in its last tenth, all on one scale.
 
     Of a pair of panels such as "6A, B", the pattern is the second.
