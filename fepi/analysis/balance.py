@@ -60,6 +60,8 @@ class Balance:
         self._lagged = np.zeros((len(system.delays), size))
         self._evaluate = system.function([*terms, *(slope for _, _, slope in slopes)])
         self._sum_terms = np.eye(size)[owners]
+        positive = {x: sp.Dummy(positive=True) for x in (*system.states, *system.symbols)}
+        self._is_loss = np.array([bool(term.xreplace(positive).is_negative) for term in terms])
         self._term_of = np.array([k for k, _, _ in slopes], dtype=int)
         self._variable_of = np.array([j for _, j, _ in slopes], dtype=int)
         self._sum_slopes = np.eye(size * size)[[owners[k] * size + j for k, j, _ in slopes]]
@@ -71,6 +73,12 @@ class Balance:
     def turnover(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
         """P + N, the size against which f is small."""
         return np.abs(self.terms(x, values)[0]) @ self._sum_terms
+
+    def drains(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Whether, on the face of each state, some variable only ever loses, so that nothing rests there."""
+        acting = self.terms(x, values)[0] != 0
+        losing, other = ((acting & kind) @ self._sum_terms > 0 for kind in (self._is_loss, ~self._is_loss))
+        return (losing & ~other & (x > 0)).any(axis=1) & (values[:, self.used] >= 0).all()
 
     def imbalance(
         self, x: np.ndarray, values: np.ndarray, plain: np.ndarray
@@ -158,7 +166,7 @@ def _faces(balance: Balance, values: np.ndarray, absent: tuple[int, ...]) -> np.
     size = balance.size
     allowed = ~np.isin(np.arange(size), absent)
     generic = 0.1 + np.random.default_rng(0).random(size)
-    _, kinds = np.unique(values[:, balance.used] == 0, axis=0, return_index=True)
+    _, kinds = np.unique(np.sign(values[:, balance.used]), axis=0, return_index=True)
     faces: dict[bytes, np.ndarray] = {allowed.tobytes(): allowed}
     for row in values[kinds]:
         seen: set[bytes] = set()
@@ -172,7 +180,11 @@ def _faces(balance: Balance, values: np.ndarray, absent: tuple[int, ...]) -> np.
                 waiting = waiting | (fed & allowed)
             new = {face.tobytes(): face for face in waiting if face.tobytes() not in seen}
             seen |= set(new)
-            faces |= new
+            drained = {face.tobytes() for face in waiting[balance.drains(waiting * generic, row[None])]}
+            kept = {key: face for key, face in new.items() if key not in drained}
+            faces |= kept
+            # The recovered of n groups alone make 2ⁿ faces that drain, so a large model stops at those.
+            new = new if 2**size <= _MOST_FACES else kept
             grown = [face | one for face in new.values() for one in np.eye(size, dtype=bool)[allowed & ~face]]
             waiting = np.array(grown, dtype=bool).reshape(-1, size)
         if len(waiting):

@@ -16,7 +16,7 @@ from numpy import ndarray
 from fepi.native.cache import OPTIONS
 
 # Each compiled layer above `evaluate` optimises it once more, so the thin ones are pasted into their callers.
-compiled: Any = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+compiled: Any = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)  # type: ignore[call-overload]
 pasted: Any = numba.njit(inline="always", **OPTIONS)
 
 NEUTRAL = 1e-12  # an eigenvalue this small, against the fastest rate, is zero

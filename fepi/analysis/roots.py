@@ -77,7 +77,7 @@ class Modes:
         orders, delays = np.array(self.linear.orders, float), np.array(self.linear.delays, float)
         delayed = np.ascontiguousarray(self.linear.delayed, complex)
         faint = _faint(delayed.tobytes(), len(orders))
-        real = ~self.instants.imag.any(axis=(1, 2)) & (not delayed.imag.any())
+        real = np.asarray(~self.instants.imag.any(axis=(1, 2)) & (not delayed.imag.any()))
         for instant, flag in zip(np.ascontiguousarray(self.instants, complex), real.tolist(), strict=True):
             yield Equation((orders, instant, delayed, delays), flag, faint)
 

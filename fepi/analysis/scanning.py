@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,9 @@ def scan(model: Model, name: str, modes: np.ndarray, at: Any) -> Onset:
             return np.zeros(len(among), dtype=bool)
         return Modes(linearise(varied, state), varied.diffusion_rates, among).counts() > 0
 
+    def grows(place: int, value: float) -> bool:
+        return bool(growing(value, modes[[place]])[0])
+
     reached = next((i for i, value in enumerate(grid) if growing(value, modes).any()), None)
     if reached is None:
         return Onset(math.inf, present, float(grid[-1]))
@@ -53,7 +57,7 @@ def scan(model: Model, name: str, modes: np.ndarray, at: Any) -> Onset:
         return Onset(0.0, path(least)[1], 0.0, first)
     while len(racing):
         first = int(racing[0])
-        least, below = bisect(lambda x, k=first: growing(x, modes[[k]])[0], least, grid[reached - 1], 1e-11)
+        least, below = bisect(partial(grows, first), least, grid[reached - 1], 1e-11)
         racing = racing[1:][growing(below, modes[racing[1:]])] if len(racing) > 1 else racing[:0]
 
     varied, state = path(least)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -191,7 +192,7 @@ class _Search:
                 if not 0 <= calm < len(values):
                     return math.nan, mode
             before = value
-            value, beyond = bisect(lambda x, k=mode: self._grows(x, k), value, values[calm], _PRECISION)
+            value, beyond = bisect(partial(self._grows, mode=mode), value, values[calm], _PRECISION)
             if self.space is None and mode:
                 mode = self._middle(value, mode)
                 if abs(value - before) > 100 * _PRECISION * abs(value):

@@ -294,7 +294,7 @@ def draw_turing_threshold(
         draw_dispersion(dispersion(model, between, at=state), ax, label=label)
     if modes is not None:
         near = np.unique(-modes.real[modes.real >= last])
-        ticks = {"transform": ax.get_xaxis_transform(), "color": style.BLACK, "markeredgewidth": 0.6}
+        ticks: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": style.BLACK, "mew": 0.6}
         ax.plot(near, np.full(len(near), 0.03), "|", label="modes of the space", **ticks)
     if result.kind:
         ax.plot(-result.eigenvalue.real, 0, "o", color=style.BLACK)

@@ -90,3 +90,15 @@ def test_plain_sir_needs_its_population():
 def test_where_there_is_no_number(model, at, message):
     with pytest.raises(fepi.InputError, match=message):
         fepi.reproduction_number(model, at=at)
+
+
+@pytest.mark.filterwarnings("error")
+def test_ten_age_groups():
+    groups = range(10)
+    lines = [f"force = beta*({' + '.join(f'I{i}' for i in groups)})/10"]
+    for i in groups:
+        lines += [f"S{i}' = mu - force*S{i} - mu*S{i}", f"I{i}' = force*S{i} - (gamma + mu)*I{i}"]
+        lines += [f"R{i}' = gamma*I{i} - mu*R{i}"]
+    model = fepi.Model("\n".join(lines), RATES, infected=[f"I{i}" for i in groups])
+    assert fepi.reproduction_number(model) == pytest.approx(0.9 / 0.32)
+    assert [e.state["S9"] for e in fepi.equilibria(model)] == pytest.approx([1, 0.32 / 0.9])
