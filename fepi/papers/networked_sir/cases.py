@@ -79,6 +79,7 @@ CONTROLS = {
     "d3": Control("diffusion of R", 1e-4, 1, log=True),
     "rewiring": Control("share of edges moved", 0, 1, step=0.05, symbol="p"),
     "susceptible": Control("at each node at first", 100, 5000, step=100, value=200, symbol="S(0)"),
+    "t_end": Control("length of the run, in days", options=[10, 40, 200, 1000], symbol="T"),
 }
 
 PRESETS = {
