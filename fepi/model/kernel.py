@@ -21,9 +21,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from fepi.errors import InputError
-from fepi.files import atomic_path
 from fepi.model.system import System
-from fepi.native.cache import OPTIONS, build, folder
+from fepi.native.cache import OPTIONS, build
 from fepi.native.team import TILE
 
 _POINTER = types.CPointer(types.float64)
@@ -68,13 +67,8 @@ def kernel_for(system: System, varying: frozenset[str]) -> Kernel:
 @cache  # for good: a running stepper holds only the address
 def _compile(source: str) -> Any:
     name = "fepi_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
-    path = folder() / f"{name}.py"
-    if not path.exists():  # Numba caches only functions that have a file
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_path(path) as temporary:
-            temporary.write_text(source)
     module = sys.modules[name] = ModuleType(name)
-    exec(compile(source, str(path), "exec"), vars(module))
+    exec(compile(source, f"{name}.py", "exec"), vars(module))
     declare = numba.cfunc(types.void(*_ARGUMENTS), cache=True, **OPTIONS)
     return build(lambda: declare(module.rhs), module.rhs)
 

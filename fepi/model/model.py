@@ -105,7 +105,7 @@ class Model:
         )
 
     def rhs(self, x: ArrayLike, lagged: ArrayLike | None = None, t: ArrayLike = 0.0) -> NDArray[Any]:
-        """f, without diffusion. `x` is (variables, ...); `lagged` is (delays, variables, ...), or else `x`."""
+        """f, without diffusion. `x` is (variables, ...); `lagged` is (delays, variables, ...) or `x`."""
         return self._evaluate(self.system.evaluate_rhs, x, lagged, t)
 
     def jacobians(self, x: ArrayLike, lagged: ArrayLike | None = None, t: ArrayLike = 0.0) -> NDArray[Any]:

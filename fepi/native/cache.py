@@ -2,7 +2,8 @@
 
 Numba notices a change only in the file of the function that it caches, and its index is not safe when two
 processes add different entries at once. So the folder is named for everything that the machine code depends
-on, and each function has one signature: racing processes then write equal files, each atomically.
+on, and each function has one signature: racing processes then write equal files, each atomically. Neither
+the place nor the date of the source counts, so a cache survives a reinstall or a container's layers.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from typing import Any, TypeVar
 import llvmlite.binding as llvm
 import numba
 import platformdirs
+from numba.core.caching import CacheImpl, _CacheLocator
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -56,21 +58,36 @@ def _fingerprint() -> str:
         features = llvm.get_host_cpu_features().flatten()
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {features}".encode())
     package = Path(__file__).parents[1]
-    for source in sorted([*package.glob("native/*.py"), *package.glob("solve/schemes/*.py")]):
-        digest.update(source.read_bytes())
+    for pattern in ("native/*.py", "model/kernel.py", "solve/schemes/*.py"):
+        for source in sorted(package.glob(pattern)):
+            digest.update(source.read_bytes())
     return f"{processor}-{digest.hexdigest()[:16]}"
 
 
+class _Locator(_CacheLocator):
+    def get_cache_path(self) -> str:
+        return str(folder())
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> _Locator:
+        return cls()
+
+
 @contextmanager
-def caching() -> Iterator[None]:
+def _caching() -> Iterator[None]:
     """Let functions that are declared with `cache=True` in this block use fepi's folder."""
-    config: Any = numba.config
     with _LOCK:
-        before, config.CACHE_DIR = config.CACHE_DIR, str(folder())
+        CacheImpl._locator_classes.insert(0, _Locator)
         try:
             yield
         finally:
-            config.CACHE_DIR = before
+            CacheImpl._locator_classes.remove(_Locator)
 
 
 def compiled(function: F) -> F:
@@ -108,11 +125,11 @@ def _specialise(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
 
 def build(make: Callable[[], Any], function: Callable[..., Any]) -> Any:
     """Call `make`, which compiles `function` through the cache. Damaged cache files are made anew."""
-    with caching():
+    with _caching():
         try:
             return make()
         except (EOFError, pickle.UnpicklingError):
-            for file in folder().glob(f"*/{Path(function.__code__.co_filename).stem}.*.nb?"):
+            for file in folder().glob(f"{Path(function.__code__.co_filename).stem}.*.nb?"):
                 with suppress(OSError):
                     file.unlink()
             return make()

@@ -24,6 +24,8 @@ from fepi.solve.schemes.field import Output
 from fepi.solve.schemes.segments import TERMS, doubled
 from fepi.solve.stepping import BURST
 
+_FEWEST_STEPS = 10
+_FEWEST_STEPS_IF_FORCED = 200  # so as not to stride over a pulse
 _STINT = 200  # attempts before the first trial of the other scheme
 _TRIAL = 12  # attempts to find its step, and as many to measure it
 _WORTH_A_TRIAL = 20_000  # units of work ahead
@@ -48,7 +50,7 @@ class AutoStepper:
             rtol=rtol,
             atol=atol,
             shortest=t_end * (1e-16 if self.fractional else 1e-30),
-            longest=t_end / (10 if problem.model.autonomous else 200),  # so as not to stride over a pulse
+            longest=t_end / (_FEWEST_STEPS if problem.model.autonomous else _FEWEST_STEPS_IF_FORCED),
             landmarks=landmarks(problem.field.lag_delay, t_end),
             y=zeros(*shape),
             slope=zeros(*shape),

@@ -13,9 +13,11 @@ from fepi.solve.problem import Problem, reserve
 from fepi.solve.schemes import fixed
 from fepi.solve.schemes.convolution import convolution, store_shape
 from fepi.solve.schemes.field import Output
+from fepi.solve.stability import Sample
 from fepi.solve.stepping import BURST
 
 MAX_STEPS = 10**12
+_PROBES = (1, 1 / 2, 1 / 8, 1 / 64)  # the parts of a run after which the predictor is looked at
 
 
 def in_steps(times: Array | float, step: float) -> Array:
@@ -87,9 +89,11 @@ class FixedStepper:
         ]
         self.advance = fixed.advance.prepare(self.team[0], *self.work[0], 0, 0)
         self.stride = max(1, BURST * (8 if scheme == fixed.PLAIN else 1) // (size * problem.places))
+        self.stops = sorted({math.ceil(part * self.total) for part in (_PROBES if corrector else (1,))})
+        self.predicted: list[Sample] = []
 
     def burst(self) -> None:
-        stop = min(self.steps + self.stride, self.total)
+        stop = min(self.steps + self.stride, self.stops[0])
         self.steps = team.together(self.advance, self.team, [(*own, self.steps, stop) for own in self.work])
         self.time = min(self.steps * self.step, self.problem.t_end)
         self.written = int(self.work[0][1].written[0])
@@ -99,6 +103,16 @@ class FixedStepper:
                 "a value became infinite or undefined (as in the root or logarithm of a negative number). "
                 f"Either the model does that, or a step of {self.step:g} is too long: try method='auto'."
             )
+        elif stop == self.stops[0]:
+            self.stops.pop(0)
+            self._probe()
+
+    def _probe(self) -> None:
+        """Keep the predictor's extreme states. An unstable PECE can rest on corrected ones that look mild."""
+        for state in self.work[0][1].states[2:, :, : self.problem.places]:
+            places = np.append(state.argmin(axis=1), state.argmax(axis=1)) if self.problem.space else [0]
+            nodes = self.problem.coupling.source[places]
+            self.predicted.append(Sample(np.full(len(nodes), self.time), nodes, state[:, places]))
 
     def lowest(self) -> Array:
         return np.min([run.lowest for _, run, _ in self.work], axis=(0, 2))

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from fepi.errors import InputError, NegativeDensityWarning, SimulationError, suggestion
+from fepi.errors import InputError, NegativeDensityWarning, SimulationError, StabilityWarning, suggestion
 from fepi.model import Model
 from fepi.model.values import number
 from fepi.native.simd import Array
@@ -82,13 +82,17 @@ def simulate(
     settings = {"rtol": rtol, "atol": atol} if step is None else {"step": step}
     run = record.dataset(problem, output, stepper.written, method=method, steps=stepper.steps, **settings)
     run.attrs["lowest"] = float(lowest.min())
+    if isinstance(stepper, FixedStepper):
+        done = output.times[: stepper.written], output.values[:, : stepper.written]
+        bound = stability.screen(model, space, *done, stepper.predicted, method, stepper.step)
+        run.attrs.update(bound_ratio=bound.ratio, bound_time=bound.time)
+        if bound.ratio > 1 and not stepper.failure:
+            _warn_of_step(method, stepper.step, bound)
     if stepper.failure:
         message = (
             f"The run stopped at t = {stepper.time:.6g}: {stepper.failure} The run so far is in .partial."
         )
         raise SimulationError(message, stepper.time, run)
-    if step is not None:
-        stability.warn(model, space, output.times, output.values, method, step)
     _warn_if_negative(problem, output, lowest, 1e-2 * rtol if step is None else 1e-12)
     return run
 
@@ -118,7 +122,8 @@ def _default_times(problem: Problem, step: float | None) -> Array:
     if step is None:
         return np.linspace(0, problem.t_end, intervals + 1)
     steps = step_count(problem.t_end, step)
-    return np.append(np.arange(0, steps, -(-steps // intervals)) * step, problem.t_end)
+    stride = -(-steps // intervals) | 1  # an even one would hide an unstable scheme's sawtooth
+    return np.append(np.arange(0, steps, stride) * step, problem.t_end)
 
 
 def _checked_times(times: ArrayLike, t_end: float) -> Array:
@@ -171,6 +176,16 @@ def _bar(t_end: float, reached: float) -> Any:
 
     layout = "t = {n:.4g} of {total:.4g} {bar} {remaining} left"
     return tqdm(total=t_end, initial=reached, leave=False, bar_format=layout)
+
+
+def _warn_of_step(method: str, step: float, bound: stability.Bound) -> None:
+    warnings.warn(
+        f"A step of {step:g} is beyond the stability bound of {method!r} at t = {bound.time:.3g}, which "
+        f"needs less than {bound.step:.2g}. What the run shows may be an artefact of the scheme. "
+        "Check it with fepi.verify, or use method='auto'.",
+        StabilityWarning,
+        stacklevel=3,
+    )
 
 
 def _warn_if_negative(problem: Problem, output: Output, lowest: Array, noise: float) -> None:

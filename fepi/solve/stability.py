@@ -8,17 +8,16 @@ that only at rest, so it is looked for at the equilibrium about which the run en
 from __future__ import annotations
 
 import math
-import warnings
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from fepi.errors import StabilityWarning
 from fepi.model import Model
-from fepi.native.simd import Array
+from fepi.native.simd import Array, Indices
 from fepi.solve.region import reach
 from fepi.space import Grid, Network
 
@@ -36,33 +35,43 @@ class Bound:
     step: float
 
 
+class Sample(NamedTuple):
+    """States [variable, k], each at its own time and node."""
+
+    times: Array
+    nodes: Indices
+    states: Array
+
+
 def assess(model: Model, run: xr.Dataset, space: Network | Grid | None, method: str, step: float) -> Bound:
     """The bound for this scheme and step, along a run by any method."""
     times = run["time"].values
     values = [run[name].values.reshape(len(times), space.size if space else 1) for name in model.variables]
-    return _Run(model, space, times, values, method, step).bound(_fastest_mode(model, space))
+    return _Run(model, space, times, values, (), method, step).bound(_fastest_mode(model, space))
 
 
-def warn(model: Model, space: Any, times: Array, values: Array, method: str, step: float) -> None:
-    """Warn if a run, [variable, time, node], is beyond the bound."""
-    run = _Run(model, space, times, values, method, step)
+def screen(
+    model: Model, space: Any, times: Array, values: Array, extra: Sequence[Sample], method: str, step: float
+) -> Bound:
+    """The bound along `values`, [variable, time, node], and at the `extra` states. Below 1 it is rough."""
+    run = _Run(model, space, times, values, extra, method, step)
     bound = run.bound(_fastest_mode(model, space, roughly=True))
-    if bound.ratio > 1 and isinstance(space, Network):
-        bound = run.bound(_fastest_mode(model, space))
-    if bound.ratio > 1:
-        warnings.warn(
-            f"A step of {step:g} is beyond the stability bound of {method!r} at t = {bound.time:.3g}, which "
-            f"needs less than {bound.step:.2g}. What the run shows may be an artefact of the scheme. "
-            "Check it with fepi.verify, or use method='auto'.",
-            StabilityWarning,
-            stacklevel=3,
-        )
+    return run.bound(_fastest_mode(model, space)) if bound.ratio > 1 and isinstance(space, Network) else bound
 
 
+@dataclass
 class _Run:
-    def __init__(self, model: Model, space: Any, times: Array, values: Any, method: str, step: float) -> None:
-        self.model, self.space, self.times, self.values = model, space, times, values
-        self.method, self.step, self.order = method, step, float(model.orders.min())
+    model: Model
+    space: Any
+    times: Array
+    values: Any
+    extra: Sequence[Sample]
+    method: str
+    step: float
+
+    @property
+    def order(self) -> float:
+        return float(self.model.orders.min())
 
     def bound(self, mode: complex) -> Bound:
         if not len(self.times):
@@ -113,12 +122,13 @@ class _Run:
             ]
             nodes = np.array(np.broadcast_arrays(*found))
         moments, nodes = np.tile(moments, len(nodes)), nodes.ravel()
-        x = np.array([values[moments, nodes] for values in self.values])
+        own = Sample(self.times[moments], nodes, np.array([values[moments, nodes] for values in self.values]))
+        times, nodes, x = (np.hstack(parts) for parts in zip(own, *self.extra, strict=True))
         local: Any = [value if isinstance(value, float) else value[nodes] for value in parameters]
         lagged = np.array([x] * len(model.delays))
-        flat = model.system.evaluate_jacobians(self.times[moments], x, lagged, local)
+        flat = model.system.evaluate_jacobians(times, x, lagged, local)
         parts = flat.reshape(-1, len(x), len(x), len(nodes))[np.append(True, model.delays < self.step)]
-        return self.times[moments], parts.sum(axis=0).transpose(2, 0, 1)
+        return times, parts.sum(axis=0).transpose(2, 0, 1)
 
     def _at_rest(self, stiffness: float) -> float:
         """The exact ratio at a stable equilibrium that the run circles, or fails to reach; else zero."""

@@ -1,6 +1,7 @@
 """Implicit collocation with variable steps, for any mix of orders: order 4 + q, also between steps.
 
 The error of a step is estimated from how far the cubic for f, carried back to the step's start, misses f.
+A fractional solution can be rough where f is smooth, so the quartic that stands for it is judged as well.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from fepi.solve.schemes.field import Field
 from fepi.solve.schemes.linear import VECTORS, Linear, combine, mix
 from fepi.solve.schemes.modes import Modes, recollect
 from fepi.solve.schemes.newton import Stages, converge
-from fepi.solve.schemes.radau import CUBICS, POINTS, QUARTICS, STAGES, tableau
+from fepi.solve.schemes.radau import CUBICS, NODAL_PEAK, POINTS, QUARTICS, STAGES, quartic_weight, tableau
 from fepi.solve.schemes.segments import is_full, quartic
 
 
@@ -86,6 +87,26 @@ def _estimate(me: Member, run: Adaptive, scheme: Collocation, h: float) -> None:
         for i in range(me.lo, me.hi, LANES):
             miss = power * load(run.slope, (v, i)) - mix(scheme.estimators, v, 0, stages.change, v, i)
             store(run.error, (0, v, i), share * miss)
+        if scheme.memory.group[v] >= 0:
+            _add_roughness(me, run, scheme, h, v)
+
+
+@inlined
+def _add_roughness(me: Member, run: Adaptive, scheme: Collocation, h: float, v: int) -> None:
+    """The quartic's own error: from the jump of f at a kink, or else from its miss at an earlier stage."""
+    clock, y, q = run.clock[0], scheme.stages.values, scheme.orders[v]
+    x = (POINTS[2] - 1) * clock.previous / h
+    nodal = x * (x - POINTS[0]) * (x - POINTS[1]) * (x - POINTS[2]) * (x - 1)
+    share = NODAL_PEAK / nodal if clock.since_kink else 0.6 * (1 - q) * h**q
+    for i in range(me.lo, me.hi, LANES):
+        if clock.since_kink:
+            start = load(run.y, (v, i))
+            miss = start - quartic(run.dense, v, i, POINTS[2])
+            for j in range(STAGES):
+                miss += quartic_weight(j, x) * (load(y, (j, v, i)) - start)
+        else:
+            miss = load(run.slope, (v, i)) - load(scheme.memory.forces, (STAGES - 1, v, i))
+        store(run.error, (0, v, i), max(abs(load(run.error, (0, v, i))), abs(share * miss)))
 
 
 @inlined

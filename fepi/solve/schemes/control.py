@@ -133,10 +133,10 @@ def norm(me: Member, weights: Array, values: Array) -> float:
 
 @compiled
 def judge(run: Adaptive, h: float, error: float, order: float) -> int:
-    """Propose the next step from the error, which goes as h^order. Gives 1 to accept, 0 to retry, -1 if stuck.
+    """Propose the next step from an error that goes as h^order: 1 to accept, 0 to retry, -1 if stuck.
 
     At a kink the error of a fractional solution hardly falls with the step, so a few of the shortest steps
-    are accepted as they are, unless they leap: that is a blow-up.
+    are accepted as they are, unless they leap far from the kink: that is a blow-up.
     """
     clock = run.clock[0]
     factor = min(max(0.9 * error ** (-1 / order), 0.2), 4.0)
@@ -149,7 +149,7 @@ def judge(run: Adaptive, h: float, error: float, order: float) -> int:
         clock.proposal = h * (factor if clock.rejected < 3 else 0.1)
         return 0
     for scale in run.scales:
-        if clock.since_kink > 0 and scale.motion > 0.5 * scale.peak + scale.tolerance:
+        if clock.since_kink > 16 and scale.motion > 0.5 * scale.peak + scale.tolerance:
             return -1
     clock.forced += 1
     clock.rejected = 0

@@ -14,6 +14,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from fepi.native.cache import compiled, inlined
 from fepi.native.simd import LANES, Array, Indices, address, item, load, splat, store, zeros
@@ -22,7 +23,7 @@ from fepi.solve.schemes.exponentials import exponentials
 
 BLOCK = 16
 TOLERANCE = 1e-10
-_ROWS = 8  # of a matrix product, held in registers together
+_ROWS = 4  # of a matrix product, held in registers together; more would not fit those of AVX2
 
 
 class Convolution(NamedTuple):
@@ -83,9 +84,7 @@ def _weights(q: float, steps: int) -> tuple[Array, Array, Array, Array]:
     found = exponentials(q, 1.0, steps + 2.0, TOLERANCE)
     rates, weights = np.zeros((2, -(-found[0].size // _ROWS) * _ROWS))
     rates[: found[0].size], weights[: found[0].size] = found
-    mean = np.divide(
-        -np.expm1(-rates), rates, out=np.ones_like(rates), where=rates > 0
-    )  # of e^(-su) over a step
+    mean = exprel(-rates)  # of e^(-su) over a step
     ahead = (weights * mean)[:, None] * np.exp(-np.outer(rates, back + 1))
     absorb = np.exp(-np.outer(back[::-1], rates))
     emit = np.hstack([ahead, mean[:, None] * ahead])
@@ -112,30 +111,23 @@ def open_block(c: Convolution, n: int) -> None:
 def multiply(
     rows: Array, target: int, count: int, keep: Array, matrix: Array, source: int, depth: int, nodes: int
 ) -> None:
-    """rows[target + r] = keep[r]·rows[target + r] + Σ matrix[k, r]·rows[source + k]. No `keep` is zero."""
+    """rows[target + r] = keep[r]·rows[target + r] + Σ matrix[k, r]·rows[source + k]. No `keep` means 0."""
     pitch = rows.shape[1]
     for r in range(0, count, _ROWS):
         for i in range(0, nodes, LANES):
             out = address(rows, (target + r, i))
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
+            s0 = s1 = s2 = s3 = splat(0.0)
             if len(keep):
                 w = address(keep, r)
                 s0, s1 = w[0] * load(out, 0), w[1] * load(out, pitch)
                 s2, s3 = w[2] * load(out, 2 * pitch), w[3] * load(out, 3 * pitch)
-                s4, s5 = w[4] * load(out, 4 * pitch), w[5] * load(out, 5 * pitch)
-                s6, s7 = w[6] * load(out, 6 * pitch), w[7] * load(out, 7 * pitch)
             for k in range(depth):
                 x, w = load(rows, (source + k, i)), address(matrix, (k, r))
                 s0, s1, s2, s3 = s0 + w[0] * x, s1 + w[1] * x, s2 + w[2] * x, s3 + w[3] * x
-                s4, s5, s6, s7 = s4 + w[4] * x, s5 + w[5] * x, s6 + w[6] * x, s7 + w[7] * x
             store(out, 0, s0)
             store(out, pitch, s1)
             store(out, 2 * pitch, s2)
             store(out, 3 * pitch, s3)
-            store(out, 4 * pitch, s4)
-            store(out, 5 * pitch, s5)
-            store(out, 6 * pitch, s6)
-            store(out, 7 * pitch, s7)
 
 
 @inlined

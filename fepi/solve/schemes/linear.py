@@ -2,8 +2,9 @@
 
     (1 - h^q A ⊗ (J + d·L)) x = r
 
-BiCGStab needs only products with L. Where the reaction or a hub is stiff, it is preconditioned with each
-node's own block, which is factorised for eight nodes at once. With no space that block is the whole system.
+BiCGStab needs only products with L. A stiff system is preconditioned with each node's own block, which is
+factorised for eight nodes at once. Besides reactions and hubs, that takes out the complex eigenvalues of A,
+which would slow the iteration even on a uniform grid. With no space that block is the whole system.
 """
 
 from __future__ import annotations

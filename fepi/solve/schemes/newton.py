@@ -9,10 +9,10 @@ from fepi.native.cache import compiled, inlined
 from fepi.native.simd import LANES, Array, lane_max, load, splat, store
 from fepi.native.team import TILE, Member, largest, meet
 from fepi.solve.schemes.control import Adaptive, least_step, norm, weigh
-from fepi.solve.schemes.coupling import NETWORK, NONE
+from fepi.solve.schemes.coupling import NONE
 from fepi.solve.schemes.field import Field, derivative, react
 from fepi.solve.schemes.linear import Linear, combine, factorise, mix, solve
-from fepi.solve.schemes.radau import POINTS, QUARTICS, STAGES
+from fepi.solve.schemes.radau import POINTS, STAGES, quartic_weight
 from fepi.solve.schemes.segments import recall
 
 _GOAL = 0.01  # of the tolerance of the step
@@ -36,8 +36,7 @@ def _locate_delays(field: Field, system: Linear, h: float) -> None:
         for stage in range(STAGES if system.inside[k] else 0):
             x = max(POINTS[stage] - field.lag_delay[k] / h, 0.0)
             for j in range(STAGES):
-                cubic = QUARTICS[0, j] + x * (QUARTICS[1, j] + x * (QUARTICS[2, j] + x * QUARTICS[3, j]))
-                system.mixing[k, stage, j] = x * cubic
+                system.mixing[k, stage, j] = quartic_weight(j, x)
 
 
 @compiled
@@ -134,7 +133,7 @@ def converge(
         if size > _GOAL:
             if iteration == 0 or last_resort:
                 blocks = _differentiate(me, field, run, system, y, h) > _STIFF
-                blocks |= field.coupling.kind == NONE or (field.coupling.kind == NETWORK and spread > _STIFF)
+                blocks |= field.coupling.kind == NONE or spread > _STIFF
                 if blocks:
                     factorise(me, field, system)
                     run.clock[0].work += 3 * len(run.y) ** 2

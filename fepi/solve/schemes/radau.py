@@ -14,6 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from fepi.native.cache import inlined
 from fepi.native.simd import Array
 
 STAGES = 4
@@ -23,6 +24,13 @@ FACTORIALS = np.array([1.0, 1.0, 2.0, 6.0])
 CUBICS = np.linalg.inv(np.vander(POINTS, increasing=True))
 # [power - 1, j]: the quartic that is also 0 at 0
 QUARTICS = CUBICS / POINTS
+NODAL_PEAK = 0.0045  # the largest |x·Π(x - c_j)| within a step
+
+
+@inlined
+def quartic_weight(j: int, x: float) -> float:
+    """The weight of stage j, less the start, in the step's quartic at the fraction x."""
+    return x * (QUARTICS[0, j] + x * (QUARTICS[1, j] + x * (QUARTICS[2, j] + x * QUARTICS[3, j])))
 
 
 @lru_cache(maxsize=256)
