@@ -1,0 +1,67 @@
+"""fepi beside its peers. A ratio counts only if the answers agree."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import peers
+import workloads
+from measure import Row, best, duration, gap
+from workloads import solve
+
+import fepi
+
+EQUAL_ERROR = 1e-4
+
+
+def rows() -> Iterator[Row]:
+    runs = workloads.small_runs()
+    solvers = [peers.pycaputo_svirs(work) for work in runs]
+    difference = max(gap(solve(work), other()) for work, other in zip(runs, solvers, strict=True))
+    yield _race("A: nine small runs", "pycaputo", 100, runs, lambda: [run() for run in solvers], difference)
+
+    for what, name, target, work, peer in [
+        ("B: fractional network", "FDEint", 300, workloads.fractional_network(), peers.fdeint_sir),
+        (
+            "C: fractional, delayed network",
+            "direct sums",
+            200,
+            workloads.fractional_delayed(),
+            peers.direct_sirs,
+        ),
+        ("E: 2-D grid", "py-pde", 6, workloads.plane(), peers.pde_sir),
+    ]:
+        other = peer(work)
+        ours, theirs = solve(work), other()
+        stride = max((len(theirs) - 1) // max(len(ours) - 1, 1), 1)
+        yield _race(what, name, target, [work], other, gap(ours, theirs[::stride]))
+
+    work = workloads.delayed_network()
+    jitcdde, truth = peers.jitcdde_sirs(work), solve(work, rtol=1e-11)
+    ours, theirs = _loosest(lambda rtol: solve(work, rtol=rtol), truth), _loosest(jitcdde, truth)
+    what = f"D: delayed network at an error of {EQUAL_ERROR:.0e} (rtol {ours:.0e} and {theirs:.0e})"
+    difference = gap(solve(work, rtol=ours), jitcdde(theirs))
+    yield _race(what, "jitcdde", 30, [work | {"rtol": ours}], partial(jitcdde, theirs), difference, 2e-4)
+
+
+def _loosest(run: Callable[[float], np.ndarray], truth: np.ndarray) -> float:
+    return next(rtol for rtol in np.geomspace(1e-3, 1e-10, 15) if gap(run(rtol), truth) <= EQUAL_ERROR)
+
+
+def _race(
+    what: str,
+    peer: str,
+    target: float,
+    runs: list[workloads.Workload],
+    other: Callable[[], Any],
+    difference: float,
+    allowed: float = 1e-6,
+) -> Row:
+    if not difference <= allowed:
+        raise RuntimeError(f"{what}: fepi and {peer} differ by {difference:.1e}.")
+    ours, theirs = best(lambda: [fepi.simulate(**work, progress=False) for work in runs], other)
+    name = peer if " " in peer else f"{peer} {version(peer)}"
+    detail = f"{duration(ours)} against {duration(theirs)}; they differ by {difference:.0e}"
+    return Row(f"{what}, against {name}", theirs / ours, target, "×", detail)

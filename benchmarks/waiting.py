@@ -1,0 +1,37 @@
+"""How long a user waits: for the first result in a new process, and for a slider."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+
+from measure import Row, in_new_process
+from sliders import TARGETS, slider_seconds
+
+FIRST_RESULT = """
+import fepi
+model = fepi.Model(
+    '''
+    new = beta * S(t - tau) * I(t - tau) / (1 + {saturation}*I(t - tau))
+    S' = 5 - new - 0.035*S + 0.05*R
+    I' = new - 0.245*I
+    R' = 0.2*I - 0.085*R
+    ''',
+    dict(beta=0.006, tau=30),
+    order=0.95,
+)
+fepi.simulate(model, dict(S=40, I=28, R=66), 2000, progress=False)
+"""
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as cache:
+        env = os.environ | {"FEPI_CACHE_DIR": cache}
+        for what, saturation, target, detail in [
+            ("new install", 0, 40, 'an empty cache; fractional and delayed, by `"auto"`'),
+            ("new model", 0.001, 6, "the schemes are cached"),
+            ("warm cache", 0.001, 3, "mostly imports"),
+        ]:
+            seconds, _ = in_new_process(FIRST_RESULT.format(saturation=saturation), env)
+            yield Row(f"First result: {what}", seconds, target, " s", detail, most=True)
+    for case, seconds in slider_seconds().items():
+        yield Row(f"A slider's answer: {case}", seconds, TARGETS[case], " s", "with drawing", most=True)
