@@ -13,7 +13,7 @@ dependencies:
   - jupyterlab>=4.2
   - matplotlib-base>=3.9
   - nbclient>=0.10
-  - nbconvert>=7.16.4
+  - nbconvert>=7.16.6
   - nbformat>=5.10.4
   - networkx>=3.3
   - numba>=0.61

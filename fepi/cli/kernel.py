@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import zmq
-from ipykernel.kernelspec import get_kernel_dict
 from jupyter_client import KernelManager
 from traitlets.config import Config
 
@@ -16,6 +15,9 @@ NAME = "python3"
 
 # For a run that nobody watches: still figures in place of widgets, and no progress bars.
 HEADLESS = {"FEPI_STILL": "1", "TQDM_DISABLE": "1", "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+
+# ipykernel 6.29 loads a debugger on import, which then prints four lines about frozen modules.
+QUIET_DEBUGGER = {"PYDEVD_DISABLE_FILE_VALIDATION": "1"}
 
 
 @contextmanager
@@ -42,11 +44,14 @@ def client_config() -> Config:
 @contextmanager
 def own_kernel(*, headless: bool) -> Iterator[None]:
     """Put this interpreter first on Jupyter's search path, ahead of any `python3` kernel of the user's."""
+    with environment(**QUIET_DEBUGGER):
+        from ipykernel.kernelspec import get_kernel_dict
+
     spec = get_kernel_dict() | {"display_name": "Python 3 (fepi)"}
     with tempfile.TemporaryDirectory(prefix="fepi-kernel-") as root:
         place = Path(root, "kernels", NAME)
         place.mkdir(parents=True)
         (place / "kernel.json").write_text(json.dumps(spec), encoding="utf-8")
         search = os.pathsep.join(filter(None, [root, os.environ.get("JUPYTER_PATH")]))
-        with environment(JUPYTER_PATH=search, **(HEADLESS if headless else {})):
+        with environment(JUPYTER_PATH=search, **QUIET_DEBUGGER, **(HEADLESS if headless else {})):
             yield
