@@ -31,7 +31,7 @@ def positions(network: Any) -> np.ndarray:
         links = sparse.coo_array(_links(network))
         graph = nx.from_scipy_sparse_array(links)
         layout = nx.circular_layout(graph)
-        # Where most edges join near neighbours in the nodes' order, the network is a ring and is drawn as one.
+        # Where most edges join near neighbours in the nodes' order, the network is drawn as a ring.
         gaps = np.minimum(links.col - links.row, network.size - (links.col - links.row))
         if gaps.size and np.median(gaps) > max(network.size / 12, 2):
             layout = nx.spring_layout(graph, pos=layout, weight=None, seed=0)

@@ -30,8 +30,9 @@ BLACK, GREY, LIGHT = "#222222", "#888888", "#E8E8E8"
 COLORS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
 STABLE, UNSTABLE = BLUE, RED
 STABLE_FILL, UNSTABLE_FILL = "#D9EAF4", "#F9E3D3"
-# Fewer levels than the eye separates at a glance, and so files half the size.
-SEQUENTIAL = mpl.colormaps["viridis"].resampled(48)
+# Fewer levels than the eye separates at a glance, and so files half the size. An odd number, so that a
+# steady state in the middle of its scale does not flicker between two.
+SEQUENTIAL = mpl.colormaps["viridis"].resampled(49)
 DIVERGING = mpl.colormaps["RdBu_r"].resampled(49)
 
 WIDTH = 9.6  # inches: the widest figure that a notebook shows unscaled on a laptop
