@@ -25,8 +25,13 @@ def test_svirs_at_small_order_is_rejected_and_the_advised_step_passes():
     verdict = svirs_at(0.4, method="pece", step=0.05)
     assert not verdict.trustworthy and not verdict
     assert verdict.error > 1 and verdict.kind == "steady" and verdict.step == 0.025
-    assert "zigzag" in said(verdict)
+    assert "zigzag" in said(verdict) and "beyond the scheme's stability bound" in said(verdict)
     assert svirs_at(0.4, step=verdict.step).trustworthy
+
+
+def test_simulate_warns_of_that_run_and_points_to_verify():
+    with pytest.warns(fepi.StabilityWarning, match="fepi.verify"):
+        fepi.simulate(svirs.model.with_parameters(alpha=0.4), svirs.initial, 100, method="pece", step=0.05)
 
 
 @pytest.mark.parametrize(("alpha", "method"), [(0.95, "pece"), (0.95, "auto"), (0.4, "auto")])
