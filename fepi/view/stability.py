@@ -211,9 +211,8 @@ def draw_critical_delay(
     if crosses:
         ax.plot(*point, "o", markersize=7, clip_on=False, **found)
     else:
-        ax.set_title(
-            f"No critical {name}: " + ("always stable" if result.delay else "unstable without delay")
-        )
+        stable = f"stable up to {result.searched:.2g}" if np.isfinite(result.searched) else "always stable"
+        ax.set_title(f"No critical {name}: {stable if result.delay else 'unstable without delay'}")
     ax.legend()
     return _titled(ax, title)
 
