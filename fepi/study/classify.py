@@ -7,13 +7,14 @@ cycles to die, so size alone would call either of them alive.
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
-from fepi.errors import InputError
+from fepi.errors import FepiWarning, InputError
 
 STEADY = "steady"
 OSCILLATION = "uniform oscillation"
@@ -31,7 +32,8 @@ def classify(run: xr.Dataset, *, tolerance: float | None = None) -> str:
     spatial difference that is dying out, count as steady or uniform. One that is smaller than `tolerance`
     times the size of its variable counts only if it grows steadily. The default tolerance is 0.001, or ten
     times the run's `rtol` if that is more. A network in several pieces is judged on its largest, since pieces
-    that exchange nobody drift out of phase without forming any pattern.
+    that exchange nobody drift out of phase without forming any pattern. A run that is still
+    multiplying at its end gets a warning.
     """
     field = Field.of(run)
     if tolerance is None:
@@ -39,6 +41,13 @@ def classify(run: xr.Dataset, *, tolerance: float | None = None) -> str:
         tolerance = max(1e-3, 10 * float(rtol))
     elif not isinstance(tolerance, int | float) or not 0 < tolerance < 1:
         raise InputError(f"tolerance is a fraction between 0 and 1, such as 0.001, not {tolerance!r}.")
+    if _runs_away(field):
+        warnings.warn(
+            "The run has not settled: a variable keeps multiplying to the end, so the class says little. "
+            "Run for longer, or check whether the model is bounded.",
+            FepiWarning,
+            stacklevel=2,
+        )
     edges, swing = _cycles(field)
     ranges = np.array([np.ptp(field.values[a : b + 1], axis=0) for a, b in pairwise(edges)])
     amplitude = np.linalg.norm(ranges, axis=(1, 2)) / np.sqrt(ranges.shape[2])
@@ -118,6 +127,14 @@ def turning_points(series: np.ndarray, least: float) -> np.ndarray:
             turns.append(low)
             direction, high = 1, i
     return np.array(turns[1:], dtype=int)  # the first is only where the series set out from
+
+
+def _runs_away(field: Field) -> bool:
+    """Whether a variable more than triples in the second half, to a new height, and is not slowing down."""
+    peaks = np.abs(field.values).max(axis=2)
+    middle, later, last = (part.max(axis=0) for part in np.array_split(peaks[field.middle :], 3))
+    growing = (last > 3 * middle) & (last - later > later - middle) & (later > 1.5 * middle)
+    return bool((growing & (last >= peaks.max(axis=0)) & (last > 0.5)).any())
 
 
 def _cycles(field: Field) -> tuple[np.ndarray, float]:

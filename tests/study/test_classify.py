@@ -98,3 +98,11 @@ def test_tolerance():
 def test_bad_input(run, cause):
     with pytest.raises(fepi.InputError, match=cause):
         classify(run)
+
+
+def test_only_a_run_that_keeps_multiplying_gets_a_warning(recwarn):
+    classify(run_of(T))
+    classify(run_of(landau(1e-3, 20, 0.005) * WAVE))
+    assert not recwarn
+    with pytest.warns(fepi.FepiWarning, match="has not settled"):
+        classify(run_of(np.exp(T / 100) * (2 + SHAPE**2)))
