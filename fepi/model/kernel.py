@@ -142,8 +142,6 @@ class _Writer:
             return self.assign(_FUNCTIONS[e.func] + "({})", self.write(e.args[0]))
         if isinstance(e, sp.cot):  # SymPy's form of tan(x + pi/2)
             return self.assign("1.0 / math.tan({})", self.write(e.args[0]))
-        if isinstance(e, sp.re):  # from abs(exp(sqrt(x))): in real arithmetic, the argument itself
-            return self.write(e.args[0])
         raise InputError(
             f"The equations lead to {e.func.__name__}(...), which is not real. Rewrite that term."
         )

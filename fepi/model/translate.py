@@ -19,7 +19,7 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "cos": sp.cos,
     "tan": sp.tan,
     "tanh": sp.tanh,
-    "abs": sp.Abs,
+    "abs": lambda x: sp.Abs(x) if x.is_real else sp.Max(x, -x),  # or SymPy would take x for complex
     "min": sp.Min,
     "max": sp.Max,
 }

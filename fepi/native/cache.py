@@ -30,6 +30,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Compiled code allocates nothing, so it needs no reference counts, which would dominate a small step.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_WITHOUT_POINTER: dict[str, Any] = OPTIONS | {"no_cfunc_wrapper": True}
 _LOCK = threading.RLock()
 
 
@@ -82,22 +83,23 @@ class _Locator(_CacheLocator):
 @contextmanager
 def _caching() -> Iterator[None]:
     """Let functions that are declared with `cache=True` in this block use fepi's folder."""
+    locators: list[Any] = CacheImpl._locator_classes
     with _LOCK:
-        CacheImpl._locator_classes.insert(0, _Locator)
+        locators.insert(0, _Locator)
         try:
             yield
         finally:
-            CacheImpl._locator_classes.remove(_Locator)
+            locators.remove(_Locator)
 
 
 def compiled(function: F) -> F:
     """Declare a function that only compiled code calls."""
-    return register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function)
+    return register_jitable(**_WITHOUT_POINTER)(function)
 
 
 def inlined(function: F) -> F:
     """Declare a small function that is compiled into its callers."""
-    return register_jitable(no_cfunc_wrapper=True, forceinline=True, **OPTIONS)(function)
+    return register_jitable(forceinline=True, **_WITHOUT_POINTER)(function)
 
 
 class Entry:
@@ -112,7 +114,7 @@ class Entry:
         with _LOCK:
             if self.dispatcher is None:
                 signature = tuple(numba.typeof(argument) for argument in arguments)
-                declare = numba.njit(nogil=True, cache=True, no_cfunc_wrapper=True, **OPTIONS)
+                declare = numba.njit(nogil=True, cache=True, **_WITHOUT_POINTER)
                 self.dispatcher = build(lambda: _specialise(declare(self.function), signature), self.function)
             return self.dispatcher
 

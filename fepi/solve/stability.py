@@ -113,7 +113,7 @@ class _Run:
             value if isinstance(value, float) else self.space.align(value, name)
             for name, value in model.parameters.items()
         ]
-        nodes = np.zeros((1, len(moments)), int)
+        nodes: Indices = np.zeros((1, len(moments)), int)
         if self.space is not None:
             rows = [[values[k] for k in moments] for values in self.values]
             rows += [[value] for value in parameters if not isinstance(value, float)]
