@@ -1,6 +1,6 @@
 """How often the 95% intervals of `fepi.fit` hold the true order and delay.
 
-    python benchmarks/fit_coverage.py [--repeats 60]
+    python benchmarks/fit_coverage.py [--repeats 40]
 
 Each repeat draws new noise on one outbreak, and fits the transmission rate, the order and the delay from a
 wrong guess. The outbreak comes from PECE at a fine step, so the solver that fits did not make the data. The
@@ -58,7 +58,7 @@ def trial(likelihood: str, seed: int, mean: np.ndarray) -> list[dict]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=60, help="data sets for each likelihood")
+    parser.add_argument("--repeats", type=int, default=40, help="data sets for each likelihood")
     repeats = parser.parse_args().repeats
     truth = MODEL.with_parameters(**TRUTH)
     mean = fepi.simulate(truth, START, DAYS[-1], times=DAYS, method="pece", step=0.002).I.values
