@@ -49,7 +49,7 @@ class AutoStepper:
         run = control.Adaptive(
             rtol=rtol,
             atol=atol,
-            shortest=t_end * (1e-16 if self.fractional else 1e-30),
+            shortest=t_end * _least_fraction(float(problem.model.orders.min())),
             longest=t_end / (_FEWEST_STEPS if problem.model.autonomous else _FEWEST_STEPS_IF_FORCED),
             landmarks=landmarks(problem.field.lag_delay, t_end),
             y=zeros(*shape),
@@ -177,6 +177,11 @@ class AutoStepper:
                 entry, own = explicit.advance, [explicit.explicit(field, problem.shape)] * len(self.team)
             self.schemes[implicit] = entry.prepare(self.team[0], field, run, own[0], 0), own
         return self.schemes[implicit]
+
+
+def _least_fraction(order: float) -> float:
+    """Of the run, for one step. Unless its power q is small too, Newton's method may pick a false root."""
+    return 1e-30 if order == 1 else 10 ** -min(max(3 / order, 16), 250)
 
 
 def _private(run: control.Adaptive) -> control.Adaptive:

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import gamma
 
 import fepi
+from fepi.papers import svirs
 
 pytestmark = pytest.mark.filterwarnings("ignore::fepi.NegativeDensityWarning")
 
@@ -118,6 +119,16 @@ def test_a_tiny_perturbation_decays_or_grows_as_the_critical_delay_says(q, facto
     x = fepi.simulate(model, {"x": 50 + 1e-5}, 40 * 2 * np.pi / omega).x.values
     change = np.ptp(x[-200:]) / np.ptp(x[200:400])
     assert change > 1.5 if factor > 1 else change < 1 / 1.5
+
+
+@pytest.mark.parametrize("q", [0.03, 0.05])
+def test_a_tiny_order_stays_on_the_positive_root(q):
+    """As q tends to 0, the solution tends to that of y = y(0) + f(y)·t^q / Γ(1 + q)."""
+    model = svirs.model.with_parameters(alpha=q)
+    start = np.array(list(svirs.initial.values()))
+    end = fepi.simulate(model, svirs.initial, 1).to_array().values[:, -1]
+    assert end.min() > 0
+    np.testing.assert_allclose(start + model.rhs(end) / gamma(1 + q), end, rtol=0.02)
 
 
 def test_a_short_pulse_is_not_stepped_over():
