@@ -19,6 +19,7 @@ from fepi.view.dispatch import plot
 from fepi.view.panels import Answer, Panel, Subject, Values, arguments, build, check_names
 from fepi.view.population import Population
 from fepi.view.recipe import Recipe
+from fepi.view.runs import legible, main_variable
 from fepi.view.start import duration, starting_state
 
 _METHODS = ("auto", "euler", "pece")
@@ -210,7 +211,8 @@ class _Scene:
         left = figure.add_axes((margin, 0.16, split - margin, 0.75))
         right = figure.add_axes((0.61, 0.16, 0.36, 0.75) if self.beside else (0.66, 0.05, 0.325, 0.86))
         graph = {"space": known["space"]} if self.picture.get("kind") == "graph" else {}
-        plot(known["run"], left, **self.picture, **graph)
+        run = legible(known["run"]) if answer.problem else known["run"]
+        plot(run, left, **self.picture, **graph)
         left.set_title(left.get_title() or "What the run does", y=1)
         if self.beside is None:
             found, reasons = gauges.predictions(population)
@@ -219,7 +221,7 @@ class _Scene:
         else:
             self._draw_beside(self.beside, right, known)
             right.set_title(right.get_title(), y=1)
-        answer.numbers.update(_late_range(known["run"], self.picture.get("variable")))
+        answer.numbers.update(_late_range(run, self.picture.get("variable")))
 
     @staticmethod
     def _draw_beside(beside: Callable[..., Any], ax: Axes, known: dict[str, Any]) -> None:
@@ -246,8 +248,6 @@ def _longest_label(run: xr.Dataset) -> int:
 
 def _late_range(run: xr.Dataset, variable: Any) -> dict[str, str]:
     """The range of one variable over the last fifth of the run."""
-    from fepi.view.runs import main_variable
-
     name = variable if isinstance(variable, str) else main_variable(run)
     late = run[name].values[run.sizes["time"] * 4 // 5 :]
     ends = dict.fromkeys(style.number(float(value)) for value in (late.min(), late.max()))

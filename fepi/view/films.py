@@ -61,7 +61,7 @@ def film(
     def code(values: Values) -> str:
         recipe = Recipe()
         given = "".join(f", {key}={recipe.literal(value)}" for key, value in {**values, **options}.items())
-        recipe.lines.append(f"fepi.plot({recipe.name(run) or 'run'}{given})")
+        recipe.lines.append(f"fepi.plot({recipe.literal(run)}{given})")
         return str(recipe)
 
     controls = settle({"time": Control("time", options=times, value=times[-1], symbol="t")}, {})

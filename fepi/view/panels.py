@@ -24,6 +24,7 @@ from fepi.files import atomic_path
 from fepi.view import labels, png, recipe, style
 from fepi.view.controls import Control, settle
 from fepi.view.dispatch import plot
+from fepi.view.runs import legible
 
 Values = Mapping[str, Any]
 
@@ -169,7 +170,9 @@ class Panel:
             try:
                 answer = self._subject.answer(values)
             except SimulationError as error:
-                answer = Answer(plot(error.partial), problem=labels.breakdown(error), run=error.partial)
+                answer = Answer(
+                    plot(legible(error.partial)), problem=labels.breakdown(error), run=error.partial
+                )
         said = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
         answer.notes = list(dict.fromkeys(said + answer.notes))
         return answer

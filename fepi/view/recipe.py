@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import fepi.view
 from fepi.space import Grid
@@ -37,7 +38,15 @@ class Recipe:
             return f"{module}.{name}"
         shell = notebook_shell()
         variables = shell.user_ns if shell else vars(sys.modules["__main__"])
-        return next((k for k, v in list(variables.items()) if v is thing and not k.startswith("_")), None)
+        public = {k: v for k, v in list(variables.items()) if not k.startswith("_")}
+        entries = {
+            f"{name}[{key!r}]": entry
+            for name, value in public.items()
+            if type(value) is dict
+            for key, entry in list(value.items())
+            if entry is thing and type(key) is str
+        }
+        return next((k for k, v in (public | entries).items() if v is thing), None)
 
     def call(self, function: Any, values: Mapping[str, Any], **code: str) -> str | None:
         """A call with these values and arguments that are `code` already, if the function has a name."""
@@ -63,8 +72,10 @@ class Recipe:
             return repr(value)
         if isinstance(value, Grid):
             return f"fepi.Grid({value.shape}, spacing={value.spacing!r}, boundary={value.boundary!r})"
-        if not isinstance(value, Mapping | list | tuple) and (name := self.name(value)):
+        if not isinstance(value, dict | list | tuple) and (name := self.name(value)):
             return name
+        if isinstance(value, xr.Dataset):
+            return self._unnamed(value)
         if hasattr(value, "laplacian"):
             return self._network(value)
         if hasattr(value, "equations"):

@@ -68,6 +68,14 @@ def main_variable(run: xr.Dataset) -> str:
     return str(next(name for name in [*infected, "I", *run.data_vars] if name in run.data_vars))
 
 
+def legible(partial: xr.Dataset) -> xr.Dataset:
+    """A run that blew up, less the last moments whose huge values would flatten all that led to them."""
+    values = np.abs(partial.to_dataarray().transpose("time", ...).values)
+    size = values.max(axis=tuple(range(1, values.ndim)))
+    usual = np.flatnonzero(size <= 10 * np.median(size)) if size.size else size
+    return partial.isel(time=slice(usual[-1] + 1)) if len(usual) else partial
+
+
 def colour_of(run: xr.Dataset, name: str) -> str:
     """A variable's colour, the same in every figure: red for the infected, blue for S and green for R."""
     names = [str(other) for other in run.data_vars]

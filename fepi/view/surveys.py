@@ -24,6 +24,7 @@ from fepi.view import labels, style
 from fepi.view.controls import round_up
 from fepi.view.dispatch import plot
 from fepi.view.population import Population
+from fepi.view.runs import legible
 from fepi.view.start import duration, starting_state
 from fepi.view.values import escape
 
@@ -240,7 +241,7 @@ def _simulation(case: Survey) -> Section:
         run = fepi.simulate(case.model, case.initial, case.t_end, **options)
     except SimulationError as error:
         words = [labels.breakdown(error)]
-        return Section(words, [], plot(error.partial), error.partial, {"pattern": "blow-up"})
+        return Section(words, [], plot(legible(error.partial)), error.partial, {"pattern": "blow-up"})
     pattern = str(fepi.classify(run))
     return Section(
         [f"By t = {case.t_end:g} the run is: {pattern}."], [], plot(run), run, {"pattern": pattern}

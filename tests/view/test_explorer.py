@@ -135,6 +135,19 @@ def test_a_film_keeps_one_scale_for_all_moments(space):
     assert board._repr_mimebundle_()[0]["image/png"]
 
 
+def test_the_code_of_a_film_names_its_own_run_or_none(monkeypatch):
+    run = fepi.simulate(SIS, starting_state(SIS, ring()), 1, space=ring())
+    assert "fepi.plot(..., time=1.0" in film(run).code
+    monkeypatch.setattr("__main__.runs", {"it's": run}, raising=False)
+    assert """fepi.plot(runs["it's"], time=1.0""" in film(run).code
+
+
+def test_the_end_of_a_blow_up_does_not_flatten_the_figure():
+    board = fepi.explore(fepi.Model("x' = x^2"), initial={"x": 1}, t_end=2, method="euler", step=0.01)
+    assert board.run["x"].max() > 1e6
+    assert 10 < board.figure.axes[0].get_ylim()[1] < 30
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
