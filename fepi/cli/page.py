@@ -66,13 +66,17 @@ def render(
     )
 
 
-def _value(value: Any) -> str:
+def _value(value: Any, *, inner: bool = False) -> str:
+    """A result or a parameter as text. A list of mappings takes a line for each."""
     if isinstance(value, float):
         return f"{value:.7g}"
     if isinstance(value, dict):
-        return ", ".join(f"{key}: {_value(item)}" for key, item in value.items())
+        text = ", ".join(f"{key}: {_value(item, inner=True)}" for key, item in value.items())
+        return f"({text})" if inner else text or "none"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        if value and not inner and all(isinstance(item, dict) for item in value):
+            return "\n".join(map(_value, value))
+        return f"[{', '.join(_value(item, inner=True) for item in value)}]"
     return "none" if value is None else value if isinstance(value, str) else json.dumps(value, default=str)
 
 

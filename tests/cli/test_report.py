@@ -109,6 +109,8 @@ def test_a_page_lists_its_sections_and_joins_what_belongs_together():
         v4.new_code_cell("b", outputs=pieces),
     ]
     about = {"format": "", "notebook": "lesson", "versions": {}, "parameters": {}}
-    html = page.render(v4.new_notebook(cells=cells), about, {}, (), {}, ())
+    states = [{"state": {"I": level}, "stable": level > 0} for level in (0, 0.5)]
+    html = page.render(v4.new_notebook(cells=cells), about, {}, (), {"equilibria": states}, ())
+    assert "state: (I: 0), stable: false\nstate: (I: 0.5), stable: true" in html
     assert '<a href="#section-1">Your case</a>' in html and '<h2 id="section-1">Your case</h2>' in html
     assert html.count("<details>") == 1 and "&lt;b&gt;one\ntwo" in html
