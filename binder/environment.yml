@@ -27,7 +27,7 @@ dependencies:
   - pygments>=2.18
   - pyyaml>=6.0.1
   - scipy>=1.14
-  - sympy>=1.13
+  - sympy>=1.14
   - threadpoolctl>=3.5
   - tomli-w>=1.0
   - tqdm>=4.66.4

@@ -56,7 +56,8 @@ def test_the_directed_ring_has_the_roots_of_unity():
 
 @given(st.integers(0, 10**6), st.integers(1, 30), st.floats(0, 0.5))
 def test_mobility_conserves_and_consensus_keeps_uniform_states(seed, size, density):
-    weights = sparse.random_array((size, size), density=density, rng=seed)
+    strengths, chances = np.random.default_rng(seed).random((2, size, size))
+    weights = sparse.csr_array(strengths * (chances < density))
     moving, following = Network(weights), Network(weights, "consensus")
     np.testing.assert_allclose(moving.laplacian.sum(axis=0), 0, atol=1e-13)
     np.testing.assert_allclose(following.laplacian.sum(axis=1), 0, atol=1e-13)
