@@ -1,4 +1,4 @@
-"""Signals whose fate is known from their formula. Real runs are in test_classify_runs.py."""
+"""Signals whose fate is known from their formula."""
 
 import numpy as np
 import pytest

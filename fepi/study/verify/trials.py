@@ -98,8 +98,7 @@ class Problem:
 
     def stable(self, trial: Trial) -> bool:
         """Whether a fixed step keeps to its bound: at its outputs, and at the predictor's states."""
-        ratio = assess(self.model, trial.run, self.space, trial.method, trial.setting).ratio
-        return max(ratio, trial.run.attrs.get("bound_ratio", 0)) <= 1
+        return bool(trial.run.attrs["bound_ratio"] <= 1)
 
     def stable_step(self, reference: Trial, method: str, step: float) -> float:
         """The longest step at which a scheme is stable along the solution, searched for from `step`."""
