@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import functools
 import importlib
-import importlib.util
+import inspect
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fepi.errors import InputError
+from fepi.errors import InputError, suggestion
 from fepi.view.style import styled
 
 # The modules that register pictures, by the package that defines the result.
@@ -24,6 +24,17 @@ def draw(result: object, ax: Axes | None = None, **options: Any) -> Any:
         f"fepi.plot has no picture for a {type(result).__name__}. Give it a run, a mapping of labels to "
         "runs, a network, a sweep, or the result of an analysis, a verification or a fit."
     )
+
+
+def known_options(options: dict[str, Any], function: Any) -> dict[str, Any]:
+    """The options, if the function that draws takes them all. One that takes any must check them itself."""
+    parameters = list(inspect.signature(function).parameters.values())[2:]
+    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters):
+        names = [parameter.name for parameter in parameters]
+        for name in options:
+            if name not in names:
+                raise InputError(f"This picture has no option {name!r}. {suggestion(name, names)}")
+    return options
 
 
 @styled
@@ -43,10 +54,9 @@ def plot(result: object, ax: Axes | None = None, **options: Any) -> Figure:
     for package, modules in _PICTURES.items():
         if any(home.startswith(package) for home in homes):
             for module in modules:
-                if importlib.util.find_spec(f"fepi.view.{module}"):
-                    importlib.import_module(f"fepi.view.{module}")
+                importlib.import_module(f"fepi.view.{module}")
     importlib.import_module("fepi.view.runs")
-    drawn = draw(result, ax, **options)
+    drawn = draw(result, ax, **known_options(options, draw.dispatch(type(result))))
     while not isinstance(drawn, Figure):
         drawn = drawn.figure
     return drawn

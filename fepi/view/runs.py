@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from fepi.errors import InputError, suggestion
 from fepi.space import Network
 from fepi.view import panes, style
-from fepi.view.dispatch import draw
+from fepi.view.dispatch import draw, known_options
 from fepi.view.sweeps import draw_sweep
 
 # The pictures that suit each kind of space, with the natural one first.
@@ -32,8 +32,8 @@ _ROW: dict[str, Any] = {"loc": "upper right", "borderaxespad": 0, "handlelength"
 @draw.register
 def _dataset(result: xr.Dataset, ax: Axes | None = None, **options: Any) -> Any:
     if _space_of(result) is None:
-        return draw_sweep(result, ax, **_known(options, draw_sweep))
-    return draw_runs({"": result}, ax, **_known(options, draw_runs))
+        return draw_sweep(result, ax, **known_options(options, draw_sweep))
+    return draw_runs({"": result}, ax, **known_options(options, draw_runs))
 
 
 @draw.register
@@ -49,7 +49,7 @@ def _several(result: Any, ax: Axes | None = None, **options: Any) -> Any:
     spaces = {_space_of(run) if isinstance(run, xr.Dataset) else None for run in runs.values()}
     if len(spaces) != 1 or None in spaces:
         raise InputError("To plot several results at once, give one or more runs on the same kind of space.")
-    return draw_runs(runs, ax, **_known(options, draw_runs))
+    return draw_runs(runs, ax, **known_options(options, draw_runs))
 
 
 @draw.register
@@ -130,15 +130,6 @@ def draw_runs(
     if title:
         (figure.suptitle if ax is None else ax.set_title)(style.text(title))
     return figure
-
-
-def _known(options: dict[str, Any], function: Any) -> dict[str, Any]:
-    for name in options:
-        if name not in function.__kwdefaults__:
-            raise InputError(
-                f"This picture has no option {name!r}. {suggestion(name, function.__kwdefaults__)}"
-            )
-    return options
 
 
 def _space_of(run: xr.Dataset) -> tuple[Any, ...] | None:

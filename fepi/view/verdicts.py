@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from fepi.study.verify import Verdict
 from fepi.view import style
-from fepi.view.dispatch import draw
+from fepi.view.dispatch import draw, known_options
 from fepi.view.runs import draw_runs
 
 
@@ -19,7 +19,7 @@ def _verdict(result: Verdict, ax: Axes | None = None, **options: Any) -> Any:
         options.setdefault("kind", "series")
     if result.kind is not None and "scale" not in options and options.get("kind") != "phase":
         options["scale"] = _scale(runs, options.get("variable"))
-    return draw_runs(runs, ax, **{"title": result.headline, **options})
+    return draw_runs(runs, ax, **{"title": result.headline, **known_options(options, draw_runs)})
 
 
 def _scale(runs: dict[str, Any], variable: Any) -> tuple[float, float] | None:

@@ -105,3 +105,11 @@ def test_a_sweep_is_curves_or_a_map():
 def test_bad_input_is_named(result, options, message):
     with pytest.raises(fepi.InputError, match=message):
         fepi.plot(result, **options)
+
+
+def test_a_misspelt_option_is_named_for_every_kind_of_result():
+    model = fepi.Model("x' = -x(t - tau)", {"tau": 1})
+    analyses = fepi.equilibria(model), fepi.critical_delay(model), fepi.dispersion(model, [0])
+    for result in (*analyses, fepi.Network([[0, 1], [1, 0]]), fepi.verify(model, {"x": 0}, 1)):
+        with pytest.raises(fepi.InputError, match="no option 'titel'. Did you mean 'title'"):
+            fepi.plot(result, titel="A")

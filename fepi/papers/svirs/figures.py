@@ -79,6 +79,8 @@ def entropy(sweeps: Mapping[str, xr.Dataset]) -> style.Figure:
 def experiment(run: xr.Dataset, solution: xr.Dataset, stiffness: xr.DataArray) -> style.Figure:
     """A run over the solution, and how near its predictor comes to the stability bound."""
     figure, (left, right) = style.figure(1, 2)
+    figure.set_layout_engine(None)  # fixed margins halve a slider's wait
+    figure.subplots_adjust(0.065, 0.17, 0.98, 0.91, wspace=0.2)
     left.plot(
         run["time"], run["S"], color=style.RED, linewidth=1, label=f"PECE at step {run.attrs['step']:g}"
     )
@@ -87,6 +89,7 @@ def experiment(run: xr.Dataset, solution: xr.Dataset, stiffness: xr.DataArray) -
     left.legend(loc="upper right")
     _limit(right)
     right.semilogx(stiffness["time"], stiffness, color=style.RED, linewidth=1)
+    right.minorticks_off()
     right.set(
         xlabel="time t", ylabel="$h^α |λ|$ / Γ(α + 2)", xlim=(0.005, 100), title="At the predicted states"
     )
