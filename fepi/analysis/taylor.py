@@ -79,7 +79,7 @@ class _Derivatives:
         rates = [rate.xreplace(constant) for rate in system.rhs]
         self._system = system
         self._arguments = [*system.states, *constant, parameter]
-        self._entries = {0: {(row,): rate for row, rate in enumerate(system.rhs)}}
+        self._entries: dict[int, dict[Any, Any]] = {0: {(row,): rate for row, rate in enumerate(system.rhs)}}
         self._tensors: dict[int, tuple[np.ndarray, Any]] = {}
         self.first = system.function(
             [e for rate in rates for e in (rate, *(_slope(rate, by) for by in (*system.states, parameter)))]

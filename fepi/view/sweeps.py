@@ -37,6 +37,7 @@ def draw_sweep(
         raise InputError("There is nothing to plot: the Dataset holds no values.")
     if kind not in (None, "series", "image"):
         raise InputError(f"A sweep has no picture {kind!r}. {suggestion(kind, ['series', 'image'])}")
+    figure: Any
     if ax is None:
         columns = min(len(names), 3)
         figure, grid = style.figure(-(-len(names) // columns), columns, squeeze=False)

@@ -87,7 +87,7 @@ def three_views(runs: Mapping[str, xr.Dataset], level: float) -> style.Figure:
     scale = style.limits(*(run["I"].values for run in runs.values()))
     for (left, middle, right), (label, run) in zip(axes, runs.items(), strict=True):
         time, infected = run["time"].values, run["I"]
-        _profile(left, run, time[-1:], level)
+        _profile(left, run, [time[-1]], level)
         plot(run, middle, scale=scale, title=label)
         low, high = infected.min("node").values, infected.max("node").values
         right.fill_between(time, low, high, color=style.SKY, linewidth=0, label="least to most")
