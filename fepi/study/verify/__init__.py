@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from fepi.errors import InputError
+from fepi.errors import FepiWarning, InputError
 from fepi.model import Model
 from fepi.model.values import number
 from fepi.study.classify import classify
@@ -47,9 +48,11 @@ def verify(
     if times is None:
         times = output_times(model, t_end, space, None if method == "auto" else step)
     problem = Problem(model, initial, t_end, space, history, times, tolerance)
-    if method == "auto":
-        return _verify_adaptive(problem, problem.run("auto", rtol))
-    return _verify_fixed(problem, problem.run(method, step))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FepiWarning)  # the verdict says it better
+        if method == "auto":
+            return _verify_adaptive(problem, problem.run("auto", rtol))
+        return _verify_fixed(problem, problem.run(method, step))
 
 
 def _verify_fixed(problem: Problem, given: Trial) -> Verdict:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fepi.errors import FepiWarning, SimulationError
+from fepi.errors import SimulationError
 from fepi.model import Model
 from fepi.solve import simulate
 from fepi.solve.problem import positive
@@ -73,14 +72,10 @@ class Problem:
 
     def run(self, method: str, setting: Any) -> Trial:
         options = {"rtol" if method == "auto" else "step": setting, "history": self.history}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FepiWarning)  # the verdict says it better
-            try:
-                run = simulate(
-                    self.model, self.initial, self.t_end, self.space, self.times, method, **options
-                )
-            except SimulationError as error:
-                return Trial(method, float(setting), error.partial, error.time)
+        try:
+            run = simulate(self.model, self.initial, self.t_end, self.space, self.times, method, **options)
+        except SimulationError as error:
+            return Trial(method, float(setting), error.partial, error.time)
         return Trial(method, float(setting), run, None)
 
     def compare(self, trial: Trial, reference: Trial) -> Agreement:
