@@ -33,7 +33,7 @@ def classify(run: xr.Dataset, *, tolerance: float | None = None) -> str:
     times the size of its variable counts only if it grows steadily. The default tolerance is 0.001, or ten
     times the run's `rtol` if that is more. A network in several pieces is judged on its largest, since pieces
     that exchange nobody drift out of phase without forming any pattern. A run that is still
-    multiplying at its end gets a warning.
+    multiplying at its end, or whose pattern is still drifting, gets a warning.
     """
     field = Field.of(run)
     if tolerance is None:
@@ -41,20 +41,18 @@ def classify(run: xr.Dataset, *, tolerance: float | None = None) -> str:
         tolerance = max(1e-3, 10 * float(rtol))
     elif not isinstance(tolerance, int | float) or not 0 < tolerance < 1:
         raise InputError(f"tolerance is a fraction between 0 and 1, such as 0.001, not {tolerance!r}.")
-    if _runs_away(field):
-        warnings.warn(
-            "The run has not settled: a variable keeps multiplying to the end, so the class says little. "
-            "Run for longer, or check whether the model is bounded.",
-            FepiWarning,
-            stacklevel=2,
-        )
     edges, swing = _cycles(field)
     ranges = np.array([np.ptp(field.values[a : b + 1], axis=0) for a, b in pairwise(edges)])
     amplitude = np.linalg.norm(ranges, axis=(1, 2)) / np.sqrt(ranges.shape[2])
     oscillates = swing > 0 and (
         not _dies(amplitude, ranges) if swing > tolerance else _grows(amplitude, 1.05)
     )
-    if _patterned(field, edges, amplitude if oscillates else None, tolerance):
+    patterned = _patterned(field, edges, amplitude if oscillates else None, tolerance)
+    if _runs_away(field) or (patterned and not oscillates and _drifts(field)):
+        warnings.warn(
+            "The run has not settled, so its class may not last. Run for longer.", FepiWarning, stacklevel=2
+        )
+    if patterned:
         return SPATIOTEMPORAL if oscillates else STATIONARY
     return OSCILLATION if oscillates else STEADY
 
@@ -135,6 +133,12 @@ def _runs_away(field: Field) -> bool:
     middle, later, last = (part.max(axis=0) for part in np.array_split(peaks[field.middle :], 3))
     growing = (last > 3 * middle) & (last - later > later - middle) & (later > 1.5 * middle)
     return bool((growing & (last >= peaks.max(axis=0)) & (last > 0.5)).any())
+
+
+def _drifts(field: Field) -> bool:
+    """Whether the last quarter of the run still moves the state by a quarter of its spread over space."""
+    change = field.values[-1] - field.values[(field.middle + len(field.times)) // 2]
+    return bool(np.mean(change**2, axis=1).sum() > 0.25**2 * field.values[-1].var(axis=1).sum())
 
 
 def _cycles(field: Field) -> tuple[np.ndarray, float]:

@@ -100,9 +100,12 @@ def test_bad_input(run, cause):
         classify(run)
 
 
-def test_only_a_run_that_keeps_multiplying_gets_a_warning(recwarn):
+def test_only_a_run_that_has_not_settled_gets_a_warning(recwarn):
     classify(run_of(T))
+    classify(run_of(SHAPE * (1 - (1 + T) ** -0.5)))
     classify(run_of(landau(1e-3, 20, 0.005) * WAVE))
     assert not recwarn
     with pytest.warns(fepi.FepiWarning, match="has not settled"):
         classify(run_of(np.exp(T / 100) * (2 + SHAPE**2)))
+    with pytest.warns(fepi.FepiWarning, match="has not settled"):
+        classify(run_of(SHAPE + T / 100))

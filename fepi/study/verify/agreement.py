@@ -6,13 +6,11 @@ however accurate they are, so these are compared by their statistics over the se
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from fepi.errors import FepiWarning
 from fepi.study.classify import OSCILLATION, STATIONARY, STEADY, Field, classify
 
 _STATISTICS = ("mean", "amplitude", "spread over space")
@@ -49,8 +47,7 @@ class Agreement:
 def compare(run: xr.Dataset, reference: xr.Dataset, tolerance: float) -> Agreement:
     """Compare two runs with the same output times."""
     names = [str(name) for name in reference.data_vars]
-    with warnings.catch_warnings(action="ignore", category=FepiWarning):  # a runaway shows in the error
-        kinds = classify(run), classify(reference)
+    kinds = classify(run), classify(reference)
     with np.errstate(over="ignore"):
         gaps = np.array([_mean_square(run[name].values - reference[name].values) for name in names])
     sizes = np.array([_mean_square(reference[name].values).mean() for name in names])
