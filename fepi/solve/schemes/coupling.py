@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from fepi.native.cache import compiled, inlined
 from fepi.native.simd import LANES, Array, Indices, Vec, address, gather, item, join, load, splat, store
@@ -85,7 +86,8 @@ def _network(laplacian: sparse.csr_array) -> Coupling:
     size = laplacian.shape[0]
     diagonal = laplacian.diagonal()
     edges = sparse.csr_array(laplacian - sparse.diags_array(diagonal))
-    order = np.lexsort((-np.diff(edges.indptr), np.arange(size) // _WINDOW))
+    order = reverse_cuthill_mckee(edges) if size > _WINDOW else np.arange(size)  # brings neighbours together
+    order = order[np.lexsort((-np.diff(edges.indptr)[order], np.arange(size) // _WINDOW))].astype(np.int64)
     place = np.empty(size, np.uint32)
     place[order] = np.arange(size)
     source = np.append(order, np.full(padded(size) - size, order[-1]))
