@@ -1,6 +1,8 @@
 """The workloads in each peer's own terms. A function compiles, and returns the call that is timed."""
 
+import contextlib
 import math
+import tempfile
 from collections.abc import Callable
 from typing import Any
 
@@ -105,7 +107,8 @@ def jitcdde_sirs(work: Workload) -> Callable[[float], np.ndarray]:
         by_node.append(_sirs(work, y(i), y(n + i), y(2 * n + i), y(i, t - tau) * y(n + i, t - tau), *flows))
     equations = [node[v] for v in range(3) for node in by_node]
     problem = jitcdde(equations, delays=[tau], max_delay=tau, verbose=False)
-    problem.compile_C()
+    with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty):  # away from fepi's pyproject.toml
+        problem.compile_C()
 
     def solve(rtol: float) -> np.ndarray:
         problem.purge_past()

@@ -34,9 +34,9 @@ def rows() -> Iterator[Row]:
         ("E: 2-D grid", "py-pde", 6, workloads.plane(), peers.pde_sir),
     ]:
         other = peer(work)
-        ours, theirs = solve(work), other()
-        stride = max((len(theirs) - 1) // max(len(ours) - 1, 1), 1)
-        yield _race(what, name, target, [work], other, gap(ours, theirs[::stride]))
+        theirs = other()  # at every step, or at the end alone
+        times = np.linspace(work["t_end"], 0, len(theirs))[::-1]
+        yield _race(what, name, target, [work], other, gap(solve(work, times=times), theirs))
 
     work = workloads.delayed_network()
     jitcdde, truth = peers.jitcdde_sirs(work), solve(work, rtol=1e-11)

@@ -31,9 +31,10 @@ def rows() -> Iterator[Row]:
 
     large = fractional_delayed(100_000, 1000)
     small, one, two = best(partial(_run, long), partial(_run, large), partial(_run, large, threads=2))
-    costs = 1e9 * small / (100 * 100_000), 1e9 * one / (100_000 * 1000)
-    detail = f"{costs[1]:.3g} ns and {costs[0]:.3g} ns, on one thread"
-    yield Row("A node and step at 100,000 nodes, against 100", costs[1] / costs[0], 2, "×", detail, most=True)
+    for how, seconds in (("two threads", two), ("one thread", one)):
+        costs = 1e9 * seconds / (100_000 * 1000), 1e9 * small / (100 * 100_000)
+        what = f"A node and step at 100,000 nodes on {how}, against 100 nodes"
+        yield Row(what, costs[0] / costs[1], 2, "×", f"{costs[0]:.3g} ns and {costs[1]:.3g} ns", most=True)
     yield Row("Two threads against one: 100,000 nodes", one / two, 1.6, "×", _both([two, one]))
 
     grid = {"tau": np.linspace(20, 40, 12), "q": np.linspace(0.9, 1, 8)}
