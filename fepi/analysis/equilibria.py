@@ -15,10 +15,11 @@ from fepi.analysis.checks import require_autonomous
 from fepi.analysis.conserved import conserved, counters, is_isolated
 from fepi.analysis.linearisation import jacobians_at, linearise
 from fepi.analysis.roots import count_unstable, leading_root
+from fepi.checks import number
 from fepi.errors import InputError, suggestion
 from fepi.model import Model
 from fepi.model.system import System
-from fepi.space.values import number, real_array
+from fepi.space.values import real_array
 
 
 class ContinuumError(InputError):

@@ -17,10 +17,10 @@ from fepi.analysis.dispersion import plain
 from fepi.analysis.modes import distinct, spatial_modes
 from fepi.analysis.monodromy import Monodromy
 from fepi.analysis.orbits import periodic_orbit
+from fepi.checks import number
 from fepi.errors import FepiWarning, InputError
 from fepi.model import Model
 from fepi.space import Grid, Network
-from fepi.space.values import number
 
 _MESHES = 2 ** np.arange(3, 13)  # intervals in one period
 _LONGEST_PAST = 256  # intervals in the longest delay, beyond the first two meshes

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fepi.checks import number
 from fepi.errors import InputError, suggestion
 from fepi.model import storage
 from fepi.model.syntax import is_name
 from fepi.model.system import Function, system_for
 from fepi.model.translate import RESERVED
 from fepi.model.typeset import typeset
-from fepi.model.values import number, parameter_value, setting
+from fepi.model.values import parameter_value, setting
 
 
 class Model:

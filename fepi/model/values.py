@@ -2,30 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from fepi.checks import number, short
 from fepi.errors import InputError
-
-
-def number(value: object, what: str) -> float:
-    """`value` as a finite float. `what` names it in the message."""
-    if getattr(value, "ndim", None) == 0:
-        value = np.asarray(value).item()
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{what} must be a number, not {_short(value)}.")
-    try:
-        result = float(value)
-    except OverflowError:
-        result = math.inf
-    if not math.isfinite(result):
-        raise InputError(f"{what} is {'NaN' if math.isnan(result) else 'infinite'}. Give a finite number.")
-    return result
 
 
 def parameter_value(name: str, value: Any) -> Any:
@@ -43,7 +27,7 @@ def parameter_value(name: str, value: Any) -> Any:
     try:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{what} must be a number, or numbers by node, not {_short(value)}.") from None
+        raise InputError(f"{what} must be a number, or numbers by node, not {short(value)}.") from None
     if not np.isfinite(array).all():
         raise InputError(f"{what} holds NaN or infinity. Give a finite number for each node.")
     array.flags.writeable = False
@@ -53,8 +37,3 @@ def parameter_value(name: str, value: Any) -> Any:
 def setting(value: object, what: str) -> float | str:
     """An order or a diffusion rate: a number, or the text of an expression."""
     return value if isinstance(value, str) else number(value, what)
-
-
-def _short(value: object) -> str:
-    text = repr(value)
-    return text if len(text) <= 40 else f"a {type(value).__name__}"

@@ -139,7 +139,7 @@ def _primitive(typing: Callable[..., Any]) -> Any:
 
 def element_pointer(context: Any, builder: Any, kind: Any, array: Any, index_kind: Any, index: Any) -> Any:
     """The address of `array[index]`, for a pointer or a contiguous array, with no check and no wrapping."""
-    if isinstance(index_kind, types.BaseTuple):
+    if hasattr(index_kind, "types"):  # a tuple
         pairs = list(zip(cgutils.unpack_tuple(builder, index), index_kind.types, strict=True))
     else:
         pairs = [(index, index_kind)]

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import psutil
 
+from fepi.checks import number
 from fepi.errors import InputError, suggestion
 from fepi.model import Model
 from fepi.model.kernel import kernel_for
-from fepi.model.values import number
 from fepi.native.simd import LANES, Array, zeros
 from fepi.solve.schemes.coupling import coupling_for
 from fepi.solve.schemes.field import Field
@@ -43,7 +43,7 @@ class Problem:
             raise InputError("history must be a function of t ≤ 0 that returns values like the initial ones.")
         self.model, self.space, self.history, self.t_end = model, space, history, positive(t_end, "t_end")
         self.dims = ("time", *(space.dims if space else ()))
-        for name in set(model.variables) & set(self.dims):
+        for name in set(model.variables) & {*self.dims, *(space.coords if space else ())}:
             raise InputError(
                 f"The variable {name!r} has the name of an axis of this run. Rename it in the model."
             )

@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from fepi.checks import number
 from fepi.errors import InputError, NegativeDensityWarning, SimulationError, StabilityWarning, suggestion
 from fepi.model import Model
-from fepi.model.values import number
 from fepi.native.simd import Array
 from fepi.solve import record, stability
 from fepi.solve.auto_step import AutoStepper

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fepi.checks import number
 from fepi.errors import InputError
-from fepi.space.values import choice, number, spread
+from fepi.space.values import choice, spread
 
 
 @dataclass(frozen=True, eq=False, init=False)

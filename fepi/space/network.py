@@ -12,10 +12,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from fepi.checks import number
 from fepi.errors import InputError
 from fepi.space import adjacency
 from fepi.space.spectrum import spectrum
-from fepi.space.values import by_label, choice, label_index, listing, number, spread
+from fepi.space.values import by_label, choice, label_index, listing, spread
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -104,9 +105,16 @@ class Network:
         return ("node",)
 
     @property
-    def coords(self) -> dict[str, np.ndarray]:
-        """The labels, as a coordinate for xarray."""
-        return {"node": self._labels.to_numpy(copy=True)}
+    def coords(self) -> dict[str, Any]:
+        """Coordinates for xarray: the labels and, if the network falls into pieces, each node's piece."""
+        coords: dict[str, Any] = {"node": self._labels.to_numpy(copy=True)}
+        if self._component.any():
+            coords["component"] = ("node", self._component.copy())
+        return coords
+
+    @cached_property
+    def _component(self) -> np.ndarray:
+        return csgraph.connected_components(self.weights, directed=False)[1]
 
     @property
     def edge_count(self) -> int:
@@ -165,10 +173,9 @@ class Network:
 
     def giant_component(self) -> Network:
         """The largest part that hangs together, whichever way its edges point."""
-        count, component = csgraph.connected_components(self.weights, directed=False)
-        if count == 1:
+        if not self._component.any():
             return self
-        keep = np.flatnonzero(component == np.bincount(component).argmax())
+        keep = np.flatnonzero(self._component == np.bincount(self._component).argmax())
         return self._with(self.weights[keep][:, keep], self._labels[keep], self.directed)
 
     def per_capita(self, populations: Any) -> Network:

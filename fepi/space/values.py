@@ -1,9 +1,8 @@
-"""Checks shared by the spaces: single numbers, and values that vary from place to place."""
+"""Checks shared by the spaces: choices, labels, and values that vary from place to place."""
 
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from typing import Any
@@ -11,14 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fepi.checks import number
 from fepi.errors import InputError, suggestion
-
-
-def number(value: object, name: str) -> float:
-    """`value` as a finite float."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
-    return float(value)
 
 
 def choice(value: object, name: str, known: Sequence[str]) -> str:

@@ -20,7 +20,7 @@ ATTRS = {
 
 
 def run_on(labels):
-    coords = {"time": [0.0, 0.5], **Network(np.eye(len(labels)), nodes=labels).coords}
+    coords = {"time": [0.0, 0.5], **Network(np.ones((len(labels),) * 2), nodes=labels).coords}
     values = np.arange(2.0 * len(labels)).reshape(2, -1)
     return xr.Dataset({"β": (("time", "node"), values), "Λ": (("time", "node"), -values)}, coords, ATTRS)
 

@@ -1,5 +1,6 @@
 """Signals whose fate is known from their formula."""
 
+import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
@@ -109,3 +110,9 @@ def test_only_a_run_that_has_not_settled_gets_a_warning(recwarn):
         classify(run_of(np.exp(T / 100) * (2 + SHAPE**2)))
     with pytest.warns(fepi.FepiWarning, match="has not settled"):
         classify(run_of(SHAPE + T / 100))
+
+
+def test_a_run_on_a_network_in_pieces_is_judged_on_the_largest():
+    space = fepi.Network(nx.disjoint_union(nx.complete_graph(5), nx.empty_graph(1)))
+    model = fepi.Model("u' = 0", diffusion={"u": 1})
+    assert classify(fepi.simulate(model, {"u": [1, 2, 3, 4, 5, 9]}, 50, space)) == "steady"

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 
 from fepi.analysis.equilibria import resolve_state
+from fepi.checks import whole_number
 from fepi.errors import InputError
 from fepi.model import Model
 from fepi.space import Grid, Network
@@ -72,12 +73,17 @@ def random_network(k: float = 5, seed: int = 0) -> Network:
     """
     if not 0 < k < NODES:
         raise InputError(f"The mean degree k of {NODES} nodes must be above 0 and below {NODES}, not {k}.")
-    return Network(nx.gnp_random_graph(NODES, k / (NODES - 1), seed=_whole(seed))).giant_component()
+    return Network(
+        nx.gnp_random_graph(NODES, k / (NODES - 1), seed=whole_number(seed, "seed", 0))
+    ).giant_component()
 
 
 def nudged(model: Model, space: Network | Grid | None = None, seed: int = 0) -> dict[str, Any]:
     """The equilibrium plus 0.01 times a uniform random number at each place, as in Fig. 7a."""
-    random, shape = np.random.default_rng(_whole(seed)), None if space is None else space.shape
+    random, shape = (
+        np.random.default_rng(whole_number(seed, "seed", 0)),
+        None if space is None else space.shape,
+    )
     return {name: value + NUDGE * random.random(shape) for name, value in _rest(model)}
 
 
@@ -90,9 +96,3 @@ def discs(model: Model, grid: Grid, centres: list[tuple[float, float]], radius: 
 
 def _rest(model: Model) -> list[tuple[str, float]]:
     return list(zip(model.variables, resolve_state(model).tolist(), strict=True))
-
-
-def _whole(seed: float) -> int:
-    if seed < 0 or seed != int(seed):
-        raise InputError(f"The seed must be a whole number of at least 0, not {seed}.")
-    return int(seed)

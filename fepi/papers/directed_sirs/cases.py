@@ -12,10 +12,10 @@ import networkx as nx
 import numpy as np
 
 from fepi.analysis.equilibria import resolve_state
+from fepi.checks import number, whole_number
 from fepi.errors import InputError
 from fepi.model import Model
 from fepi.space import Network
-from fepi.space.values import number
 from fepi.view.controls import Control
 
 model = Model(
@@ -68,26 +68,22 @@ def random_network(p: float = 0.05, q: float = 1.0, nodes: int = 100, seed: int 
     """A directed Erdős-Rényi graph, in which each ordered pair is linked with probability p."""
     if not 0 <= number(p, "p") <= 1:
         raise InputError(f"p is a probability between 0 and 1, not {p}.")
-    graph = nx.gnp_random_graph(_whole(nodes, "nodes", 2), p, seed=_whole(seed, "seed", 0), directed=True)
+    graph = nx.gnp_random_graph(
+        whole_number(nodes, "nodes", 2), p, seed=whole_number(seed, "seed", 0), directed=True
+    )
     return Network(graph, coupling="consensus", outflow=q)
 
 
 def ring(nodes: int) -> Network:
     """A cycle on which everyone moves the same way round."""
-    return Network(nx.cycle_graph(_whole(nodes, "nodes", 2), nx.DiGraph), coupling="consensus")
+    return Network(nx.cycle_graph(whole_number(nodes, "nodes", 2), nx.DiGraph), coupling="consensus")
 
 
 def nudged(model: Model, space: Network | None = None, seed: int = 0) -> dict[str, Any]:
     """The equilibrium without a network, each value moved at random by up to 1% of the population."""
-    random = np.random.default_rng(_whole(seed, "seed", 0))
+    random = np.random.default_rng(whole_number(seed, "seed", 0))
     shape = None if space is None else space.shape
     rest = resolve_state(model)
     reach = np.minimum(0.01 * rest.sum(), rest)
     ranges = zip(model.variables, rest - reach, rest + reach, strict=True)
     return {name: random.uniform(low, high, shape) for name, low, high in ranges}
-
-
-def _whole(value: float, name: str, least: int) -> int:
-    if number(value, name) < least or value != int(value):
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value}.")
-    return int(value)

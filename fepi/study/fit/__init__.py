@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from fepi.checks import number
 from fepi.errors import FepiWarning, InputError, suggestion
 from fepi.model import Model
-from fepi.model.values import number
 from fepi.solve.problem import History
 from fepi.study.fit import diagnosis
 from fepi.study.fit.likelihoods import likelihood_named

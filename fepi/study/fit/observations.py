@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fepi.checks import number
 from fepi.errors import InputError, suggestion
 from fepi.io.dates import parse_dates
-from fepi.model.values import number
 
 Columns = Mapping[Any, str] | Sequence[str] | str | None
 _DAY = pd.Timedelta(days=1)

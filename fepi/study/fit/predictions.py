@@ -12,11 +12,11 @@ import pandas as pd
 import sympy as sp
 import xarray as xr
 
+from fepi.checks import number
 from fepi.errors import InputError, NegativeDensityWarning, SimulationError, suggestion
 from fepi.model import Model
 from fepi.model.syntax import parse_expression
 from fepi.model.translate import Translator
-from fepi.model.values import number
 from fepi.solve import simulate
 from fepi.solve.problem import History
 from fepi.study.fit.observations import Observations

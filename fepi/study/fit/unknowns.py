@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from fepi.checks import number
 from fepi.errors import InputError, suggestion
 from fepi.model import Model
-from fepi.model.values import number
 
 
 class Unknowns:

@@ -10,9 +10,9 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from fepi.checks import number
 from fepi.errors import FepiWarning, InputError
 from fepi.model import Model
-from fepi.model.values import number
 from fepi.study.classify import classify
 from fepi.study.verify import reasons
 from fepi.study.verify.trials import Problem, Trial, output_times
