@@ -48,6 +48,8 @@ def own_kernel(*, headless: bool) -> Iterator[None]:
         from ipykernel.kernelspec import get_kernel_dict
 
     spec = get_kernel_dict() | {"display_name": "Python 3 (fepi)"}
+    if headless:  # Jupyter interrupts a kernel before it ends it, and now and then the kernel logs that
+        spec["argv"].append("--IPKernelApp.log_level=CRITICAL")
     with tempfile.TemporaryDirectory(prefix="fepi-kernel-") as root:
         place = Path(root, "kernels", NAME)
         place.mkdir(parents=True)
