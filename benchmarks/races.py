@@ -31,11 +31,10 @@ def rows() -> Iterator[Row]:
             workloads.fractional_delayed(),
             peers.direct_sirs,
         ),
-        ("E: 2-D grid", "py-pde", 6, workloads.plane(), peers.pde_sir),
     ]:
         other = peer(work)
-        theirs = other()  # at every step, or at the end alone
-        times = np.linspace(work["t_end"], 0, len(theirs))[::-1]
+        theirs = other()  # at every step
+        times = np.linspace(0, work["t_end"], len(theirs))
         yield _race(what, name, target, [work], other, gap(solve(work, times=times), theirs))
 
     work = workloads.delayed_network()
@@ -44,6 +43,10 @@ def rows() -> Iterator[Row]:
     what = f"D: delayed network at an error of {EQUAL_ERROR:.0e} (rtol {ours:.0e} and {theirs:.0e})"
     difference = gap(solve(work, rtol=ours), jitcdde(theirs))
     yield _race(what, "jitcdde", 30, [work | {"rtol": ours}], partial(jitcdde, theirs), difference, 2e-4)
+
+    work = workloads.plane()
+    other = peers.pde_sir(work)
+    yield _race("E: 2-D grid", "py-pde", 6, [work], other, gap(solve(work), other()))
 
 
 def _loosest(run: Callable[[float], np.ndarray], truth: np.ndarray) -> float:

@@ -37,5 +37,5 @@ def _seconds_a_state_and_step(nodes: int, steps: int) -> float:
     def run(t_end: float) -> None:
         fepi.simulate(model, {"u": 1}, t_end, space, [t_end], "pece", 0.01, threads=1, progress=False)
 
-    short, long = best(partial(run, steps / 100), partial(run, 2 * steps / 100))
+    short, long = best(partial(run, steps / 100), partial(run, 2 * steps / 100), rounds=5)
     return (long - short) / (nodes * steps)

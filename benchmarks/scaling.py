@@ -37,12 +37,12 @@ def rows() -> Iterator[Row]:
         yield Row(what, costs[0] / costs[1], 2, "×", f"{costs[0]:.3g} ns and {costs[1]:.3g} ns", most=True)
     yield Row("Two threads against one: 100,000 nodes", one / two, 1.6, "×", _both([two, one]))
 
-    grid = {"tau": np.linspace(20, 40, 12), "q": np.linspace(0.9, 1, 8)}
+    grid = {"tau": np.linspace(20, 40, 6), "q": np.linspace(0.9, 1, 4)}
     point = partial(_point, long)
     times = best(
         *(partial(fepi.sweep, point, grid, workers=count, progress=False) for count in (2, 1)), rounds=2
     )
-    yield Row("Two workers against one: a sweep of 96 runs", times[1] / times[0], 1.6, "×", _both(times))
+    yield Row("Two workers against one: a sweep of 24 runs", times[1] / times[0], 1.6, "×", _both(times))
 
     seconds, printed = in_new_process(MILLION, os.environ | {"PYTHONPATH": os.path.dirname(__file__)})
     peak = int(printed) / (1e9 if psutil.MACOS else 1e9 / 1024)

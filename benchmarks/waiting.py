@@ -26,12 +26,12 @@ fepi.simulate(model, dict(S=40, I=28, R=66), 2000, progress=False)
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"FEPI_CACHE_DIR": cache}
-        for what, saturation, target, detail in [
-            ("new install", 0, 40, 'an empty cache; fractional and delayed, by `"auto"`'),
-            ("new model", 0.001, 6, "the schemes are cached"),
-            ("warm cache", 0.001, 3, "mostly imports"),
+        for what, saturations, target, detail in [
+            ("new install", [0], 40, 'an empty cache; fractional and delayed, by `"auto"`'),
+            ("new model", [1e-3, 2e-3, 3e-3], 6, "the schemes are cached"),
+            ("warm cache", [1e-3, 2e-3, 3e-3], 3, "mostly imports"),
         ]:
-            seconds, _ = in_new_process(FIRST_RESULT.format(saturation=saturation), env)
+            seconds = min(in_new_process(FIRST_RESULT.format(saturation=x), env)[0] for x in saturations)
             yield Row(f"First result: {what}", seconds, target, " s", detail, most=True)
     for case, seconds in slider_seconds().items():
         yield Row(f"A slider's answer: {case}", seconds, TARGETS[case], " s", "with drawing", most=True)

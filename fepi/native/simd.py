@@ -154,6 +154,8 @@ def element_pointer(context: Any, builder: Any, kind: Any, array: Any, index_kin
 
 
 def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    # A function with such loops is vectorised already. Unrolling it too gains nothing, and compiles slowly.
+    builder.function.attributes.add("optsize")
     return element_pointer(context, builder, signature.args[0], values[0], signature.args[1], values[1])
 
 
