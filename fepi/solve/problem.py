@@ -45,7 +45,7 @@ class Problem:
         self.dims = ("time", *(space.dims if space else ()))
         for name in set(model.variables) & {*self.dims, *(space.coords if space else ())}:
             raise InputError(
-                f"The variable {name!r} has the name of an axis of this run. Rename it in the model."
+                f"The variable {name!r} is named like a coordinate of the run. Rename it in the model."
             )
         self.nodes = space.size if space else 1
         reserve(
