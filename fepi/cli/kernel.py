@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import zmq
 from jupyter_client import KernelManager
@@ -47,7 +48,7 @@ def own_kernel(*, headless: bool) -> Iterator[None]:
     with environment(**QUIET_DEBUGGER):
         from ipykernel.kernelspec import get_kernel_dict
 
-    spec = get_kernel_dict() | {"display_name": "Python 3 (fepi)"}
+    spec: dict[str, Any] = get_kernel_dict() | {"display_name": "Python 3 (fepi)"}
     if headless:  # Jupyter interrupts a kernel before it ends it, and now and then the kernel logs that
         spec["argv"].append("--IPKernelApp.log_level=CRITICAL")
     with tempfile.TemporaryDirectory(prefix="fepi-kernel-") as root:
