@@ -19,6 +19,7 @@ from fepi.analysis.equilibria import ContinuumError, steady_states
 from fepi.analysis.normal_forms import centre_form, hopf_form
 from fepi.analysis.taylor import Family
 from fepi.errors import FepiWarning, InputError, suggestion
+from fepi.text import aligned
 
 if TYPE_CHECKING:
     from fepi.model import Model
@@ -124,9 +125,7 @@ class Bifurcations:
         return [head, *(point._cells() for point in self._shown())] if self._shown() else []
 
     def __repr__(self) -> str:
-        widths = [max(map(len, column)) for column in zip(*self._rows(), strict=True)]
-        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in self._rows())
-        return "\n".join([self._summary(), *lines])
+        return "\n".join([self._summary(), *aligned(self._rows())])
 
     def _repr_html_(self) -> str:
         rows = "".join(

@@ -10,7 +10,8 @@ from typing import Any
 from fepi import papers
 from fepi._version import __version__
 from fepi.errors import InputError, suggestion
-from fepi.papers.claims import VERDICTS, Claim, aligned, plain
+from fepi.papers.claims import VERDICTS, Claim, plain
+from fepi.text import aligned
 
 FORMAT = 1
 
@@ -32,7 +33,7 @@ def run(names: Sequence[str], *, as_json: bool) -> int:
     else:
         columns = ("paper", "claim", "printed", "shown", "verdict")
         heads = ("Paper", "Claim", "Printed", "Computed", "Verdict")
-        print(aligned([heads, *([row[column] or "-" for column in columns] for row in rows)]))
+        print("\n".join(aligned([heads, *([row[column] or "-" for column in columns] for row in rows)])))
         counts = Counter(row["verdict"] for row in rows)
         tally = ", ".join(f"{counts[kind]} {kind}" for kind in VERDICTS if counts[kind])
         print(f"\n{len(rows)} claims: {tally}.")

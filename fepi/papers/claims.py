@@ -46,6 +46,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from fepi.errors import FepiWarning, InputError, suggestion
+from fepi.text import aligned
 
 Value = bool | str | float | tuple["Value", ...]
 Verdict = Literal["reproduced", "differs", "misprint", "artefact of the scheme", "underspecified"]
@@ -142,7 +143,7 @@ class Table:
     outcomes: tuple[Outcome, ...]
 
     def __repr__(self) -> str:
-        return aligned([COLUMNS, *(outcome.cells for outcome in self.outcomes)])
+        return "\n".join(aligned([COLUMNS, *(outcome.cells for outcome in self.outcomes)]))
 
     def _repr_html_(self) -> str:
         left = 'style="text-align: left; vertical-align: top"'
@@ -174,12 +175,6 @@ class Claims:
 
     def __repr__(self) -> str:
         return f"<{len(self.entries)} claims of {self.paper}; .check() recomputes them>"
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Rows of texts as lines, with the columns padded to one width each."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def plain(value: Any) -> Value:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from fepi.model import Model
 from fepi.study.fit.observations import moment
+from fepi.text import aligned
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,10 +59,7 @@ class Fit:
         return float(((self.data - self.fitted) ** 2).sum().sum())
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join([self._headline(), *lines, *self.notes])
+        return "\n".join([self._headline(), *aligned(self._rows()), *self.notes])
 
     def _repr_html_(self) -> str:
         rows = "".join(

@@ -5,7 +5,6 @@ thread of its own, and is kept for the next sweep until it has been idle for two
 """
 
 import atexit
-import sys
 import threading
 import time
 import warnings
@@ -29,7 +28,7 @@ _idle: deque[Worker] = deque()
 def compute(job: Job, indices: list[int], receive: Receiver, *, workers: int | None, batched: bool) -> None:
     """Evaluate the points, and pass each outcome to `receive` as it comes."""
     fit = 1 + int(psutil.virtual_memory().available / HELPER_BYTES)
-    helpers = min(workers or min(threads.choose(None, sys.maxsize), fit), len(indices)) - 1
+    helpers = min(workers or min(threads.available(), fit), len(indices)) - 1
     with threads.limit(1), threadpool_limits(1):
         _Team(job, indices, receive, helpers, eager=workers is not None, batched=batched).run()
 
